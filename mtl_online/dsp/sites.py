@@ -1,0 +1,85 @@
+"""Electrode sites of the 10-05 system: their spellings and their places on the head."""
+
+import math
+import re
+from functools import cache
+
+import numpy as np
+
+from mtl_online.dsp.arrays import Array
+
+# From nasion to inion in steps of 5%, which is 9 degrees. Over the temples, T replaces C.
+_ROWS = [
+    *("N", "NFp", "Fp", "AFp", "AF", "AFF", "F", "FFC", "FC", "FCC", "C"),
+    *("CCP", "CP", "CPP", "P", "PPO", "PO", "POO", "O", "OI", "I"),
+]
+_OLD_NAMES = {"t3": "T7", "t4": "T8", "t5": "P7", "t6": "P8"}
+_RING_DEG = 72.0  # from Cz to the ring through Fpz, T7, Oz and T8
+_LABEL = re.compile(r"(?:eeg[\s:_.-]*)?([a-z]+(?:\d+h?)?)(?:[\s.:_/-].*)?")
+
+
+def _place(front_deg: float, steps: float) -> tuple[float, float]:
+    """Degrees right and front of Cz, for a site `steps` of 10% to the right along its row."""
+    if abs(front_deg) >= _RING_DEG:
+        turn = math.radians(18 * steps)
+        return abs(front_deg) * math.sin(turn), front_deg * math.cos(turn)
+    turn = math.radians(front_deg)
+    ring_x, ring_y = _RING_DEG * math.cos(turn), _RING_DEG * math.sin(turn)
+    along = steps / 4
+    if along > 1:
+        return ring_x * along, ring_y * along
+    return ring_x * along, front_deg + along**2 * (ring_y - front_deg)
+
+
+def _layout() -> dict[str, tuple[float, float]]:
+    places = {}
+    for number, row in enumerate(_ROWS):
+        front_deg = 90.0 - 9 * number
+        places[f"{row}z"] = (0.0, front_deg)
+        for step in range(1, 2 if abs(front_deg) >= _RING_DEG else 6):
+            name = row.replace("C", "T") if step >= 4 else row
+            for suffix, steps in (("", step), ("h", step - 0.5)):
+                x, y = _place(front_deg, steps)
+                places[f"{name}{2 * step - 1}{suffix}"] = (-x, y)
+                places[f"{name}{2 * step}{suffix}"] = (x, y)
+    return places
+
+
+_PLACES = _layout()
+_SPELLINGS = {site.lower(): site for site in _PLACES} | _OLD_NAMES
+
+
+def site_of(label: str) -> str | None:
+    """The site that a label such as `c3..`, `EEG C3-REF` or `T3` names, if it names one."""
+    match = _LABEL.fullmatch(label.strip().lower())
+    return _SPELLINGS.get(match[1]) if match else None
+
+
+def is_site(name: str) -> bool:
+    """Whether a channel name is a site in its standard spelling."""
+    return name in _PLACES
+
+
+def map_position(site: str) -> tuple[float, float]:
+    """Where to draw a site, seen from above: x to the right, y to the nose, radius 1 at Nz."""
+    x, y = _PLACES[site]
+    return x / 90, y / 90
+
+
+@cache
+def position(site: str) -> Array:
+    """A site on the unit sphere: x to the right, y to the nose, z up. Shape (3,)."""
+    x, y = _PLACES[site]
+    polar, turn = math.radians(math.hypot(x, y)), math.atan2(y, x)
+    rim = math.sin(polar)
+    return np.array([rim * math.cos(turn), rim * math.sin(turn), math.cos(polar)])
+
+
+def distance_deg(first: str, second: str) -> float:
+    """The angle between two sites. C3 and C1 are 18 degrees apart."""
+    return math.degrees(math.acos(min(1.0, float(position(first) @ position(second)))))
+
+
+def mirror(site: str) -> str:
+    """The same site on the other hemisphere."""
+    return re.sub(r"\d+", lambda digits: str(((int(digits[0]) - 1) ^ 1) + 1), site)

@@ -1,0 +1,20 @@
+"""Every limit on input. docs/deployment.md lists them for users."""
+
+MIN_RATE_HZ = 90.0  # a little under 100, for amplifiers that report their measured rate
+MAX_RATE_HZ = 20_000.0
+MAX_CHANNELS = 1024
+MAX_CLASSES = 16
+MAX_NAME_CHARS = 128
+MIN_WINDOW_S = 0.25
+MAX_WINDOW_END_S = 30.0
+
+MAX_PENDING_CUES = 256
+MAX_CUE_AHEAD_S = 600.0
+MAX_CUE_LATE_S = 10.0  # counted from the end of the cue's window
+MAX_EDITABLE_TRIALS = 1000  # the latest trials, which `label` and `undo` can reach
+
+MAX_REQUEST_BYTES = 32 * 2**20
+MAX_REQUEST_DEPTH = 8
+MAX_REQUEST_VALUES = 3_000_000
+
+MAX_PRIOR_BYTES = 256 * 2**20  # unpacked

@@ -1,0 +1,1 @@
+"""The decoding methods, and the prior files that they are built from."""

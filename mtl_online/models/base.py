@@ -1,0 +1,159 @@
+"""The interface that every method answers.
+
+A `Method` trains a prior, and builds a `Decoder` from a prior and a cap. The decoder's `Encoder`
+turns epochs into features and follows the signal's drift. Its `Learner` maps features to
+probabilities and learns from labels.
+
+Both must be deterministic: the journal restores an encoder from its `state`, and a learner by
+repeating its `learn` and `unlearn` calls.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from mtl_online.dsp.arrays import Array
+from mtl_online.dsp.epoch import Bands, Epoch
+from mtl_online.errors import Notice
+from mtl_online.models.prior import FeatureSet, Prior
+
+
+@dataclass(frozen=True)
+class Encoded:
+    """A trial as a learner sees it: a vector of fixed length, and how clean it was (0 to 1)."""
+
+    features: Array
+    quality: float
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What to cut from the signal: the channels, in the order of an epoch's axes, and the bands."""
+
+    channels: tuple[str, ...]
+    bands: Bands
+
+
+class Encoder(ABC):
+    """Epochs to features, for one sitting under the cap. A new day gets a new encoder."""
+
+    @abstractmethod
+    def encode(self, epoch: Epoch) -> Encoded:
+        """Compute the features, changing no state. This is on the path of every prediction."""
+
+    @abstractmethod
+    def observe(self, epoch: Epoch, label: int | None) -> None:
+        """Follow the signal, after the epoch's prediction has gone out."""
+
+    @abstractmethod
+    def state(self) -> dict[str, Array]:
+        """All that `observe` has changed. It is saved with every trial, so it is small."""
+
+    @abstractmethod
+    def restore(self, state: dict[str, Array]) -> None:
+        """Take up a `state` of an encoder of the same decoder."""
+
+
+Install = Callable[[], None]
+Refit = Callable[[], Install]
+"""Slow work that may run on another thread. It returns the quick step that puts it to use."""
+
+
+class Learner(ABC):
+    """Features to probabilities. A label is an index into the decoder's classes."""
+
+    @abstractmethod
+    def predict(self, trial: Encoded) -> Array:
+        """Finite probabilities that sum to 1, shape (classes,). Changes no state."""
+
+    @abstractmethod
+    def learn(self, trial: Encoded, label: int) -> None:
+        """Take in a labelled trial. This is quick: slow work belongs in `refit`."""
+
+    @abstractmethod
+    def unlearn(self, trial: Encoded, label: int) -> None:
+        """Take out any trial learnt earlier. Taking out the latest restores the model before it."""
+
+    @abstractmethod
+    def weights(self) -> Array:
+        """What the model relies on, for display. Shape (plan's channels, plan's bands).
+
+        With two classes, a positive weight means that more power speaks for the second.
+        """
+
+    def refit(self) -> Refit | None:
+        """The work that brings `predict` up to date with the trials learnt, if there is any."""
+        return None
+
+    def n_behind(self) -> int:
+        """Trials learnt, minus trials in the fit that `predict` uses."""
+        return 0
+
+    def new_day(self) -> None:  # noqa: B027 - most learners treat all days alike
+        """The cap has been off: the trials to come are from a new encoder."""
+
+
+@dataclass(frozen=True)
+class Decoder:
+    """A prior made ready for one cap and one set of classes."""
+
+    plan: Plan
+    new_encoder: Callable[[], Encoder]
+    new_learner: Callable[[], Learner]
+    notices: tuple[Notice, ...] = ()
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A labelled epoch of a task. `day` counts the task's sittings from 0."""
+
+    epoch: Epoch
+    label: str
+    day: int = 0
+
+
+@dataclass(frozen=True)
+class Training:
+    """What a prior is trained on."""
+
+    plan: Plan
+    classes: tuple[str, ...]
+    features: FeatureSet
+
+
+class Method(ABC):
+    """One way to train a prior and decode with it. `registry` lists them all."""
+
+    feature_sets: tuple[FeatureSet, ...] = ("paper",)
+    """What `--features` may be. The first is the default."""
+
+    window_s: tuple[float, float] = (0.5, 3.5)
+    min_tasks = 2
+
+    @abstractmethod
+    def plan(self, channels: Sequence[str], features: FeatureSet) -> Plan:
+        """Choose what to train on, of the channels that all tasks share, or raise `MtlError`."""
+
+    @abstractmethod
+    def summarise(self, trials: Iterable[Trial], training: Training) -> Any:
+        """Reduce one task's trials, in recorded order, to the little that `train` needs."""
+
+    @abstractmethod
+    def train(self, summaries: Sequence[Any], training: Training) -> dict[str, Array]:
+        """The arrays of the prior, from one summary per task."""
+
+    @abstractmethod
+    def decoder(
+        self,
+        prior: Prior,
+        channels: Sequence[str],
+        classes: Sequence[str],
+        window_s: tuple[float, float],
+        picked: bool = False,
+    ) -> Decoder:
+        """Build a decoder, or raise `MtlError` to say why the prior cannot serve.
+
+        `channels` are the cap's EEG channels, under their standard site names where they have
+        any. Their order must not change a prediction. `picked` says that the user chose them.
+        """

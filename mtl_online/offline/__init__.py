@@ -1,0 +1,1 @@
+"""Work on files: reading recordings, replay, training and evaluation."""
