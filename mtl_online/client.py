@@ -1,0 +1,538 @@
+"""The Python client.
+
+This one file needs only pyzmq and msgpack, so it can be copied beside an experiment that runs in
+another Python, such as PsychoPy's.
+
+    with Client() as bci:
+        trial = bci.cue("left")
+        print(bci.wait(trial, timeout=10))
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import math
+import uuid
+from collections import deque
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from time import monotonic
+from typing import Any, ClassVar, TypeVar
+
+import msgpack
+import zmq
+from zmq.auth.certs import load_certificate
+
+__all__ = [
+    "Change",
+    "Client",
+    "ClientError",
+    "Cue",
+    "Feedback",
+    "Message",
+    "ModelChanged",
+    "NoDaemonError",
+    "Prediction",
+    "Problem",
+    "RefusedError",
+    "Rejected",
+    "Signal",
+    "Status",
+    "StreamStatus",
+    "Weights",
+]
+
+_BACKLOG = 10_000  # unread messages kept: a quarter of an hour of feedback
+_RESULTS = 1_000  # trials that `wait` can look back on
+_RETRY_S = 1.0
+_SLICE_S = 0.1  # the longest sleep inside ZeroMQ, which Ctrl-C cannot interrupt on Windows
+
+
+class ClientError(Exception):
+    """The base of the client's errors. Raised itself for a bad address or unreadable keys."""
+
+
+class NoDaemonError(ClientError):
+    """No daemon answered in time. A change may still have been made.
+
+    To make it exactly once, repeat it with ``request(op, id=error.request_id, ...)``.
+    """
+
+    def __init__(self, message: str, request_id: str | None = None) -> None:
+        super().__init__(message)
+        self.request_id = request_id
+
+
+class RefusedError(ClientError):
+    """The daemon refused a request: `code` is for programs and `message` for people."""
+
+    def __init__(self, code: str, message: str) -> None:
+        super().__init__(code, message)
+        self.code = code
+        self.message = message
+
+    def __str__(self) -> str:
+        return self.message
+
+
+@dataclass(frozen=True)
+class Message:
+    """A published message. `fields` is the map as received, with any fields of later releases."""
+
+    topic: ClassVar[str]
+    fields: dict[str, Any] = dataclasses.field(repr=False)
+    seq: int
+    time: float
+
+
+@dataclass(frozen=True)
+class Cue(Message):
+    """The daemon accepted a cue."""
+
+    topic = "cue"
+    trial: int
+    cue_time: float
+    label: str | None
+
+
+@dataclass(frozen=True)
+class Prediction(Message):
+    """The answer to a cue."""
+
+    topic = "prediction"
+    trial: int
+    cue_time: float
+    probabilities: dict[str, float]
+    decision: str
+    label: str | None
+    n_learned: int
+    quality: float
+    early: bool
+
+
+@dataclass(frozen=True)
+class Rejected(Message):
+    """A cue could not be decoded."""
+
+    topic = "rejected"
+    trial: int
+    cue_time: float
+    reason: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Feedback(Message):
+    """The probabilities for the latest window of signal."""
+
+    topic = "feedback"
+    probabilities: dict[str, float]
+    trial: int | None
+
+
+@dataclass(frozen=True)
+class ModelChanged(Message):
+    """The model changed."""
+
+    topic = "model"
+    n_learned: int
+    accuracy: float | None
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A warning for the operator."""
+
+    code: str
+    message: str
+
+
+@dataclass(frozen=True)
+class StreamStatus:
+    """The signal stream."""
+
+    name: str
+    rate_hz: float
+    measured_rate_hz: float | None
+    channels: list[str]
+    used: list[str]
+
+
+@dataclass(frozen=True)
+class Status(Message):
+    """What the daemon is doing."""
+
+    topic = "status"
+    state: str
+    subject: str
+    classes: list[str]
+    n_learned: int
+    frozen: bool
+    stream: StreamStatus | None
+    warnings: list[Problem]
+    model: str
+    window_s: Sequence[float]
+    markers: str | None
+    n_trials: int
+    n_scored: int
+    accuracy: float | None
+
+
+@dataclass(frozen=True)
+class Signal(Message):
+    """The signal, thinned for display: a row per sample and a column per channel."""
+
+    topic = "signal"
+    channels: list[str]
+    rate_hz: float
+    samples: list[list[float]]
+    channel_quality: list[float]
+    positions: list[Sequence[float] | None]
+
+
+@dataclass(frozen=True)
+class Change:
+    """The reply to a change: the labelled trials now in the model, and the trial acted on."""
+
+    n_learned: int
+    trial: int | None
+
+
+@dataclass(frozen=True)
+class Weights:
+    """What the model relies on: a row per channel and a column per band."""
+
+    channels: list[str]
+    bands_hz: list[Sequence[float]]
+    weights: list[list[float]]
+    positions: list[Sequence[float] | None]
+
+
+_KINDS: dict[str, type[Message]] = {
+    kind.topic: kind for kind in (Cue, Prediction, Rejected, Feedback, ModelChanged, Status, Signal)
+}
+_T = TypeVar("_T")
+
+
+class Client:
+    """A connection to a daemon. Use it from one thread.
+
+    Making one does not wait, and it finds the daemon again after a restart.
+
+    Parameters
+    ----------
+    pub, control
+        The daemon's ``--pub`` and ``--control`` addresses.
+    topics
+        The messages to receive. The default is all but ``signal``.
+    keys
+        For a daemon run with ``--keys``: a folder with ``server.key`` and ``client.key_secret``.
+    timeout
+        Seconds for which a request is retried before `NoDaemonError`.
+    """
+
+    def __init__(
+        self,
+        pub: str = "tcp://127.0.0.1:5556",
+        control: str = "tcp://127.0.0.1:5557",
+        *,
+        topics: Iterable[str] = ("cue", "prediction", "rejected", "feedback", "model", "status"),
+        keys: str | Path | None = None,
+        timeout: float = 5.0,
+    ) -> None:
+        self._topics = {topics} if isinstance(topics, str) else set(topics)
+        if unknown := self._topics - set(_KINDS):
+            raise ValueError(f"no topic {sorted(unknown)}: choose from {', '.join(_KINDS)}")
+        if not timeout > 0:
+            raise ValueError(f"timeout must be above 0 seconds, not {timeout}")
+        curve = _curve_options(Path(keys).expanduser()) if keys is not None else {}
+        self._pub, self._control, self._timeout = pub, control, timeout
+        self._backlog: deque[Message] = deque(maxlen=_BACKLOG)
+        self._results: dict[int, Prediction | Rejected] = {}
+        self._unanswered: dict[str, float] = {}  # `send_cue`'s request ids, with their deadlines
+        self._failures: deque[ClientError] = deque(maxlen=_RESULTS)
+        self._connected = False
+
+        self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+        self._context.setsockopt(zmq.LINGER, 0)
+        self._subscriber = self._context.socket(zmq.SUB)
+        self._handshakes = self._subscriber.get_monitor_socket(zmq.EVENT_HANDSHAKE_SUCCEEDED)
+        for topic in self._topics:
+            self._subscriber.subscribe(topic)
+        self._dealer = self._context.socket(zmq.DEALER)
+        # Queue nothing for an absent daemon: it would obey stale requests when it came back.
+        self._dealer.setsockopt(zmq.IMMEDIATE, 1)
+        self._open(self._subscriber, pub, curve)
+        self._open(self._dealer, control, curve)
+
+    def __enter__(self) -> Client:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Close the sockets. The daemon goes on."""
+        self._context.destroy()
+
+    def connect(self, timeout: float | None = None) -> Status:
+        """Wait until the daemon answers and has this client's subscriptions.
+
+        Nothing published afterwards is missed. The first cue calls it, if you have not.
+        """
+        deadline = monotonic() + (self._timeout if timeout is None else timeout)
+        while self._topics and not self._handshakes.poll(_slice_ms(deadline)):
+            if monotonic() >= deadline:
+                raise _no_daemon(self._pub)
+        # The subscriptions left with the handshake, so they are ahead of this round trip.
+        reply = self._ask({"op": "status"}, max(deadline, monotonic() + _RETRY_S))
+        self._connected = True
+        return _build(Status, reply)
+
+    def poll(self) -> list[Message]:
+        """Every unread message, oldest first. It never blocks."""
+        self._collect()
+        messages = list(self._backlog)
+        self._backlog.clear()
+        return messages
+
+    def receive(self, timeout: float | None = None) -> Message | None:
+        """The next message, or None after `timeout` seconds. With no timeout it waits for one."""
+        deadline = math.inf if timeout is None else monotonic() + timeout
+        self._collect()
+        while not self._backlog and monotonic() < deadline:
+            self._subscriber.poll(_slice_ms(deadline))
+            self._collect()
+        return self._backlog.popleft() if self._backlog else None
+
+    def wait(self, trial: int, timeout: float | None = None) -> Prediction | Rejected:
+        """The result of one trial, even if it came earlier. Raises `TimeoutError` if none comes.
+
+        It takes no message away: `poll` and `receive` still give them all.
+        """
+        if not {"prediction", "rejected"} <= self._topics:
+            raise ValueError('wait needs the topics "prediction" and "rejected"')
+        deadline = math.inf if timeout is None else monotonic() + timeout
+        self._collect()
+        while trial not in self._results:
+            if monotonic() >= deadline:
+                raise TimeoutError(f"no result for trial {trial} within {timeout} s")
+            self._subscriber.poll(_slice_ms(deadline))
+            self._collect()
+        return self._results[trial]
+
+    def status(self) -> Status:
+        """What the daemon is doing now."""
+        return _build(Status, self.request("status"))
+
+    def cue(self, label: str | None = None, time: float | None = None) -> int:
+        """Give a cue, now or at `time` on the daemon's LSL clock, and return its trial."""
+        if not self._connected:
+            self.connect()
+        self._read_messages()
+        trial: int = self.request("cue", label=label, time=time)["trial"]
+        self._results.pop(trial, None)  # another subject's trial of the same number
+        return trial
+
+    def send_cue(self, label: str | None = None, time: float | None = None) -> None:
+        """Give a cue without waiting for the reply, so that a frame is never held up.
+
+        Its `Cue` and its result come as messages. It is sent once, since a late cue would be a
+        wrong one. If it is refused or unanswered, a later `poll`, `receive` or `wait` raises.
+        """
+        if not self._connected:
+            self.connect()
+        request_id = str(uuid.uuid4())
+        if not self._send(_encode({"op": "cue", "id": request_id, "label": label, "time": time})):
+            raise _no_daemon(self._control)
+        self._unanswered[request_id] = monotonic() + self._timeout
+
+    def label(self, trial: int, label: str) -> Change:
+        """Label or relabel an earlier trial."""
+        return _build(Change, self.request("label", trial=trial, label=label))
+
+    def calibrate(
+        self,
+        label: str,
+        samples: Iterable[Iterable[float]],
+        *,
+        cue_index: int = 0,
+        rate_hz: float | None = None,
+        channels: Sequence[str] | None = None,
+    ) -> Change:
+        """Learn a recorded trial: lists or an array, (samples, channels), cued at `cue_index`."""
+        layout = {"cue_index": cue_index, "rate_hz": rate_hz, "channels": channels}
+        return _build(Change, self.request("calibrate", label=label, samples=samples, **layout))
+
+    def undo(self) -> Change:
+        """Unlearn the last labelled trial."""
+        return _build(Change, self.request("undo"))
+
+    def reset(self) -> Change:
+        """Go back to the prior."""
+        return _build(Change, self.request("reset"))
+
+    def freeze(self, frozen: bool = True) -> Change:
+        """Stop learning, or resume it."""
+        return _build(Change, self.request("freeze", frozen=frozen))
+
+    def subject(self, subject: str) -> Change:
+        """Switch to another person. Trial numbers are theirs from here on."""
+        change = _build(Change, self.request("subject", subject=subject))
+        self._read_messages()
+        self._results.clear()
+        return change
+
+    def weights(self) -> Weights:
+        """What the model relies on, for display."""
+        return _build(Weights, self.request("weights"))
+
+    def request(self, op: str, **fields: Any) -> dict[str, Any]:
+        """Send any operation and return its reply. Fields that are None are left out.
+
+        Every retry carries the same `id`, so the daemon makes a change once.
+        """
+        return self._ask({"op": op, **fields}, monotonic() + self._timeout)
+
+    def _open(self, socket: zmq.Socket[bytes], address: str, curve: dict[int, bytes]) -> None:
+        try:
+            for option, key in curve.items():
+                socket.setsockopt(option, key)
+            socket.setsockopt(zmq.IPV6, "[" in address)
+            socket.connect(address)
+        except zmq.ZMQError as error:
+            self.close()
+            raise ClientError(
+                f'cannot connect to "{address}" ({zmq.strerror(error.errno or 0)}): '
+                "an address reads like tcp://127.0.0.1:5556"
+            ) from None
+
+    def _ask(self, request: dict[str, Any], deadline: float) -> dict[str, Any]:
+        request_id = request["id"] = request.get("id") or str(uuid.uuid4())
+        body = _encode(request)
+        retry_at = 0.0
+        while monotonic() < deadline:
+            if monotonic() >= retry_at:
+                if not self._send(body):
+                    self._dealer.poll(_slice_ms(deadline), zmq.POLLOUT)
+                    continue
+                retry_at = monotonic() + _RETRY_S
+            self._dealer.poll(_slice_ms(deadline))
+            for reply in self._read_replies():
+                # A request that the daemon could not read is refused without its id.
+                if reply.get("id") in (request_id, None):
+                    if not reply["ok"]:
+                        raise _refusal(reply)
+                    return reply
+        raise _no_daemon(self._control, request_id)
+
+    def _send(self, body: bytes) -> bool:
+        try:
+            self._dealer.send_multipart([b"", body], zmq.NOBLOCK)
+        except zmq.Again:
+            return False
+        return True
+
+    def _read_replies(self) -> list[dict[str, Any]]:
+        """The replies that have arrived, less those to `send_cue`, which are settled here."""
+        replies = []
+        while self._dealer.poll(0):
+            reply = _decode(self._dealer.recv_multipart()[-1])
+            if self._unanswered.pop(reply.get("id", ""), None) is None:
+                replies.append(reply)
+            elif not reply["ok"]:
+                self._failures.append(_refusal(reply))
+        return replies
+
+    def _read_messages(self) -> None:
+        for _ in range(_BACKLOG):
+            if not self._subscriber.poll(0):
+                return
+            message = _parse(self._subscriber.recv_multipart())
+            if message is not None:
+                self._backlog.append(message)
+            if isinstance(message, (Prediction, Rejected)):
+                self._results.pop(message.trial, None)
+                self._results[message.trial] = message
+                if len(self._results) > _RESULTS:
+                    del self._results[next(iter(self._results))]
+
+    def _collect(self) -> None:
+        """Take in all that has arrived, and raise the oldest failure of `send_cue`, if any."""
+        self._read_messages()
+        self._read_replies()
+        for request_id, deadline in list(self._unanswered.items()):
+            if monotonic() >= deadline:
+                del self._unanswered[request_id]
+                self._failures.append(_no_daemon(self._control, request_id))
+        if self._failures:
+            raise self._failures.popleft()
+
+
+def _slice_ms(deadline: float) -> int:
+    return math.ceil(1000 * max(0.0, min(_SLICE_S, deadline - monotonic())))
+
+
+def _no_daemon(address: str, request_id: str | None = None) -> NoDaemonError:
+    return NoDaemonError(
+        f"no daemon answers at {address}: start one with `mtl-online serve`, "
+        "or check the address and the keys",
+        request_id,
+    )
+
+
+def _refusal(reply: dict[str, Any]) -> RefusedError:
+    return RefusedError(reply["error"]["code"], reply["error"]["message"])
+
+
+def _curve_options(folder: Path) -> dict[int, bytes]:
+    hint = "copy server.key and client.key_secret from the folder that `mtl-online keys` wrote"
+    try:
+        server, _ = load_certificate(folder / "server.key")
+        public, secret = load_certificate(folder / "client.key_secret")
+    except (OSError, ValueError) as error:
+        raise ClientError(f"cannot read the keys in {folder} ({error}): {hint}") from None
+    if secret is None or {len(server), len(public), len(secret)} != {40}:
+        raise ClientError(f"the keys in {folder} are damaged: {hint}")
+    return {zmq.CURVE_SERVERKEY: server, zmq.CURVE_PUBLICKEY: public, zmq.CURVE_SECRETKEY: secret}
+
+
+def _encode(request: dict[str, Any]) -> bytes:
+    given = {name: value for name, value in request.items() if value is not None}
+    body: bytes = msgpack.packb(given, default=_plain)
+    return body
+
+
+def _plain(value: Any) -> Any:
+    """numpy's arrays and scalars as Python's own, without importing numpy."""
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if isinstance(value, Iterable):
+        return list(value)
+    raise TypeError(f"cannot send {value!r} to the daemon")
+
+
+def _decode(body: bytes) -> dict[str, Any]:
+    fields: dict[str, Any] = json.loads(body) if body[:1] == b"{" else msgpack.unpackb(body)
+    return fields
+
+
+def _parse(frames: list[bytes]) -> Message | None:
+    """The message in these frames, or None if it is not one that this client knows."""
+    try:
+        return _build(_KINDS[frames[0].decode()], _decode(frames[1]))
+    except (LookupError, TypeError, ValueError):
+        return None
+
+
+def _build(kind: type[_T], fields: dict[str, Any]) -> _T:
+    values = {**fields, "fields": fields}
+    if kind is Status:
+        values["stream"] = fields["stream"] and _build(StreamStatus, fields["stream"])
+        values["warnings"] = [_build(Problem, warning) for warning in fields["warnings"]]
+    elif kind is Change:
+        values.setdefault("trial", None)
+    names = [field.name for field in dataclasses.fields(kind)]  # type: ignore[arg-type]
+    return kind(**{name: values[name] for name in names})
