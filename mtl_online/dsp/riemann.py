@@ -1,0 +1,86 @@
+"""The geometry of covariance matrices. Every function takes stacks, shape (..., n, n)."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from mtl_online.dsp.arrays import Array, Indices
+
+_TINY = 1e-300
+_MEAN_TOLERANCE = 1e-7
+
+
+def _of_eigenvalues(matrices: Array, function: Callable[[Array], Array]) -> Array:
+    values, vectors = np.linalg.eigh(matrices)
+    result: Array = (vectors * function(values)[..., None, :]) @ vectors.mT
+    return result
+
+
+def logm(matrices: Array) -> Array:
+    """The logarithm of positive definite matrices."""
+    return _of_eigenvalues(matrices, lambda values: np.log(np.maximum(values, _TINY)))
+
+
+def expm(matrices: Array) -> Array:
+    """The exponential of symmetric matrices."""
+    return _of_eigenvalues(matrices, np.exp)
+
+
+def powm(matrices: Array, power: float) -> Array:
+    """A real power of positive definite matrices."""
+    return _of_eigenvalues(matrices, lambda values: np.maximum(values, _TINY) ** power)
+
+
+def roots(matrices: Array) -> tuple[Array, Array]:
+    """R^½ and R^-½, from one decomposition."""
+    values, vectors = np.linalg.eigh(matrices)
+    root = np.sqrt(np.maximum(values, _TINY))[..., None, :]
+    return (vectors * root) @ vectors.mT, (vectors / root) @ vectors.mT
+
+
+def shrink(matrices: Array, amount: float) -> Array:
+    """(1 - amount)·C + amount·(tr C / n)·I, which is positive definite even where C is zero."""
+    level = np.maximum(np.einsum("...ii->...", matrices), _TINY**0.25) / matrices.shape[-1]
+    shrunk: Array = (1 - amount) * matrices
+    np.einsum("...ii->...i", shrunk)[...] += amount * level[..., None]
+    return shrunk
+
+
+def geodesic(start: Array, end: Array, fraction: float) -> Array:
+    """The point S^½ (S^-½ E S^-½)^fraction S^½ on the shortest path from S to E."""
+    root, whitener = roots(start)
+    return root @ powm(whitener @ end @ whitener, fraction) @ root
+
+
+def mean(matrices: Array, most_steps: int = 30) -> Array:
+    """The Riemannian mean over the first axis: the R at which log(R^-½ C R^-½) averages zero."""
+    centre: Array = matrices.mean(axis=0)
+    for _ in range(most_steps):
+        root, whitener = roots(centre)
+        step = logm(whitener @ matrices @ whitener).mean(axis=0)
+        centre = root @ expm(step) @ root
+        if np.abs(step).max() < _MEAN_TOLERANCE:
+            break
+    return centre
+
+
+@cache
+def _triangle(size: int) -> tuple[Indices, Indices, Array]:
+    rows, columns = np.triu_indices(size)
+    return rows, columns, np.where(rows == columns, 1.0, np.sqrt(2))
+
+
+def vectorise(matrices: Array) -> Array:
+    """The upper triangle, off-diagonals times √2 so that norms are kept. Shape (..., n(n+1)/2)."""
+    rows, columns, scale = _triangle(matrices.shape[-1])
+    return matrices[..., rows, columns] * scale
+
+
+def unvectorise(vectors: Array) -> Array:
+    """The symmetric matrices that `vectorise` would turn into `vectors`."""
+    size = int(np.sqrt(2 * vectors.shape[-1]))
+    rows, columns, scale = _triangle(size)
+    matrices = np.empty((*vectors.shape[:-1], size, size))
+    matrices[..., rows, columns] = matrices[..., columns, rows] = vectors / scale
+    return matrices

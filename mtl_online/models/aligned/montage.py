@@ -1,0 +1,82 @@
+"""Which of a cap's channels are read, in which bands, and the prior's site for each."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from mtl_online.dsp.epoch import Bands
+from mtl_online.dsp.sites import distance_deg, is_site
+from mtl_online.errors import MtlError, Notice, listing
+from mtl_online.models.base import Plan
+
+SENSORIMOTOR = tuple(row + place for row in ("FC", "C", "CP") for place in "531z246")
+
+BANDS = Bands(((8.0, 11.0), (11.0, 14.0), (14.0, 20.0), (20.0, 30.0), (8.0, 30.0), (1.0, 4.0)))
+N_NARROW_BANDS = 4
+"""The narrow bands come first, then the wide one. The last is only for the quality meter."""
+N_DECODED_BANDS = 5
+
+MAX_CHANNELS_READ = 24
+_NEAR_DEG = 20.0  # a little over one step of the 10-10 grid
+_FRONTAL = re.compile(r"N|AF|F(?!C)")  # these see the eyes, so they never stand in
+
+
+@dataclass(frozen=True)
+class Montage:
+    """The plan, and for each of its channels a site of the prior. No sites: the prior is no use."""
+
+    plan: Plan
+    sites: tuple[str, ...]
+    notices: tuple[Notice, ...] = ()
+
+
+def aligned_plan(channels: Sequence[str]) -> Plan:
+    """What to train on: the sensorimotor channels, or channels with no site if that is all."""
+    return choose_montage(channels, SENSORIMOTOR).plan
+
+
+def choose_montage(channels: Sequence[str], sites: Sequence[str], picked: bool = False) -> Montage:
+    """Fit a cap to a prior's sites. The order of `channels` does not matter."""
+    matched = _match(channels, sites)
+    if matched:
+        return Montage(Plan(tuple(matched.values()), BANDS), tuple(matched))
+
+    unlabelled = [name for name in channels if not is_site(name)]
+    if 2 * len(unlabelled) > len(channels):
+        return _without_prior(
+            channels if picked else unlabelled,
+            "no_labels",
+            f"the channels ({listing(channels, 4)}) have no 10-05 labels",
+            "Name them with --channel-names C3,C4,...",
+        )
+    problem = f"none of the channels {listing(channels)} is near the prior's sites"
+    if picked:
+        return _without_prior(channels, "no_prior_for_channels", problem, "C3 and C4 matter most")
+    raise MtlError(
+        f"{problem} ({listing(sites, 21)}). If their labels are wrong, name them with "
+        "--channel-names C3,C4,... To decode from them anyway, with no prior, list them in --pick",
+        "no_usable_channels",
+    )
+
+
+def _match(channels: Sequence[str], sites: Sequence[str]) -> dict[str, str]:
+    """Site to channel, in the order of `sites`: the cap's own, else the nearest spare one."""
+    chosen = {site: site for site in sites if site in channels}
+    spare = {name for name in channels if is_site(name) and not _FRONTAL.match(name)} - {*chosen}
+    missing = [site for site in sites if is_site(site) and site not in chosen]
+    pairs = ((round(distance_deg(site, name), 3), site, name) for site in missing for name in spare)
+    for distance, site, name in sorted(pairs):
+        if distance <= _NEAR_DEG and site not in chosen and name in spare:
+            chosen[site] = name
+            spare.remove(name)
+    return {site: chosen[site] for site in sites if site in chosen}
+
+
+def _without_prior(channels: Sequence[str], code: str, problem: str, remedy: str) -> Montage:
+    """Read channels spread evenly over the cap, few enough to learn from and to keep up with."""
+    ordered = sorted(channels, key=lambda name: (len(name), name))
+    count = min(len(ordered), MAX_CHANNELS_READ)
+    read = tuple(ordered[index * len(ordered) // count] for index in range(count))
+    thinned = f", on {count} of the {len(ordered)} channels" if count < len(ordered) else ""
+    message = f"{problem}, so decoding starts at chance and learns from labelled trials{thinned}"
+    return Montage(Plan(read, BANDS), (), (Notice(code, f"{message}. {remedy}"),))
