@@ -1,0 +1,87 @@
+"""Carries the daemon's messages to a page, and the page's requests to the daemon."""
+
+import asyncio
+import contextlib
+import json
+from pathlib import Path
+from typing import Any
+
+from aiohttp import WSCloseCode, web
+
+from mtl_online.client import Client, NoDaemonError, RefusedError
+
+_TOPICS = ("cue", "prediction", "rejected", "feedback", "model", "status", "signal")
+_OPERATIONS = ("status", "cue", "label", "undo", "reset", "freeze", "subject", "weights")
+_POLL_S = 0.02
+_REQUEST_TIMEOUT_S = 10.0
+_CUE_TIMEOUT_S = 1.0  # any later, and the cue would no longer mark the arrow on the screen
+
+
+class Relay:
+    """The console's two API routes, for one daemon."""
+
+    def __init__(self, pub: str, control: str, keys: Path | None) -> None:
+        self._pub, self._control, self._keys = pub, control, keys
+        self._pages: set[web.WebSocketResponse] = set()
+        Client(pub, control, topics=(), keys=keys).close()  # a bad address or key fails now
+
+    async def messages(self, request: web.Request) -> web.WebSocketResponse:
+        """A WebSocket of `{topic, fields}`.
+
+        Each page has its own subscription, so a slow page holds up no other, and the daemon
+        stops sending `signal` when the last one closes.
+        """
+        page = web.WebSocketResponse(compress=False, max_msg_size=1024, timeout=1.0)
+        await page.prepare(request)
+        self._pages.add(page)
+        forwarding = asyncio.create_task(self._forward(page))
+        try:
+            async for _ in page:  # a page sends nothing, but reading notices when it leaves
+                pass
+        finally:
+            self._pages.discard(page)
+            forwarding.cancel()
+            with contextlib.suppress(asyncio.CancelledError, ConnectionError):
+                await forwarding
+        return page
+
+    async def request(self, request: web.Request) -> web.Response:
+        """Pass on one JSON request, and answer with the daemon's reply."""
+        try:
+            fields = json.loads(await request.read())
+        except (ValueError, RecursionError):
+            fields = None
+        if not isinstance(fields, dict) or fields.get("op") not in _OPERATIONS:
+            message = f"send a JSON object whose op is one of {', '.join(_OPERATIONS)}"
+            return web.json_response(_failure("bad_request", message), status=400)
+        return web.json_response(await asyncio.to_thread(self._ask, fields))
+
+    async def close_pages(self, _: web.Application) -> None:
+        """Hang up on every page, so that shutting down does not wait for them."""
+        await asyncio.gather(*(page.close(code=WSCloseCode.GOING_AWAY) for page in self._pages))
+
+    async def _forward(self, page: web.WebSocketResponse) -> None:
+        # Polled, since asyncio's default loop on Windows cannot wait on a ZeroMQ socket.
+        with Client(self._pub, self._control, topics=_TOPICS, keys=self._keys) as client:
+            await page.send_json({"topic": "console", "fields": {"pub": self._pub}})
+            while True:
+                for message in client.poll():
+                    await page.send_json({"topic": message.topic, "fields": message.fields})
+                await asyncio.sleep(_POLL_S)
+
+    def _ask(self, fields: dict[str, Any]) -> dict[str, Any]:
+        # A connection per request, so that a cue never queues behind a slower one.
+        timeout = _CUE_TIMEOUT_S if fields["op"] == "cue" else _REQUEST_TIMEOUT_S
+        with Client(self._pub, self._control, topics=(), keys=self._keys, timeout=timeout) as bci:
+            try:
+                return bci.request(**fields)
+            except RefusedError as error:
+                return _failure(error.code, error.message)
+            except NoDaemonError as error:
+                return _failure("no_daemon", str(error))
+            except (TypeError, ValueError) as error:
+                return _failure("bad_request", f"the request cannot be sent: {error}")
+
+
+def _failure(code: str, message: str) -> dict[str, Any]:
+    return {"ok": False, "error": {"code": code, "message": message}}

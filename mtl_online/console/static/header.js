@@ -1,0 +1,51 @@
+// The connection's state, what is being decoded, and the warnings.
+
+import { daemon, on } from "./daemon.js";
+import { byId, count, html, onChange, setText } from "./dom.js";
+
+const STATES = {
+  running: ["● Running", "good"],
+  waiting: ["○ Waiting for a signal", "fair"],
+  stalled: ["▲ Signal stopped", "bad"],
+  "no-daemon": ["✕ No daemon", "bad"],
+  "no-console": ["✕ Console stopped", "bad"],
+};
+
+const showWarnings = onChange((messages) => {
+  byId("warnings").replaceChildren(...messages.map((message) => html("li", {}, message)));
+});
+
+function describeStream(stream) {
+  if (!stream) return "none";
+  const rate = stream.measured_rate_hz?.toFixed(1) ?? stream.rate_hz;
+  return `${stream.name} · ${count(stream.channels.length, "channel")} · ${rate} Hz`;
+}
+
+on("state", (state) => {
+  const [text, tone] = STATES[state] ?? [state, "fair"];
+  setText("state", text);
+  byId("state").className = tone;
+  document.body.dataset.state = state;
+  for (const part of document.querySelectorAll("[data-needs-daemon]"))
+    part.disabled = !daemon.status;
+  if (state === "no-daemon") {
+    showWarnings([
+      `No daemon is heard at ${daemon.address}. Start one with “mtl-online serve”, or check ` +
+        "the console's --pub and --keys. This page keeps trying.",
+    ]);
+  } else if (state === "no-console") {
+    showWarnings([
+      "The console has stopped. Run “mtl-online console” again. This page keeps trying.",
+    ]);
+  }
+});
+
+on("status", (status) => {
+  const [start, end] = status.window_s;
+  setText("fact-subject", status.subject);
+  setText("fact-stream", describeStream(status.stream));
+  setText("fact-markers", status.markers ?? "none");
+  setText("fact-model", `${status.model} · ${start} to ${end} s`);
+  setText("fact-learned", count(status.n_learned, "trial") + (status.frozen ? " · frozen" : ""));
+  showWarnings(status.warnings.map((warning) => warning.message));
+});

@@ -1,0 +1,25 @@
+// The order of a run's cues, and where their arrows point.
+
+const DIRECTIONS = [
+  [/left/i, 180],
+  [/right/i, 0],
+  [/foot|feet|leg|down/i, 90],
+  [/tongue|hands|fists|\bup\b/i, 270],
+];
+
+/** Each class equally often, in random order (Fisher-Yates). */
+export function balancedOrder(classes, trials) {
+  const order = Array.from({ length: trials }, (_, index) => classes[index % classes.length]);
+  for (let last = order.length - 1; last > 0; last--) {
+    const pick = Math.floor(Math.random() * (last + 1));
+    [order[last], order[pick]] = [order[pick], order[last]];
+  }
+  return order;
+}
+
+/** Degrees clockwise from the right, by class. Null unless every name has its own direction. */
+export function arrowAngles(classes) {
+  const angles = classes.map((name) => DIRECTIONS.find(([words]) => words.test(name))?.[1]);
+  if (angles.includes(undefined) || new Set(angles).size < classes.length) return null;
+  return new Map(classes.map((name, index) => [name, angles[index]]));
+}

@@ -1,0 +1,55 @@
+// The full screen that the subject looks at.
+
+import { byId, setText } from "./dom.js";
+import { arrowAngles } from "./plan.js";
+
+const BAR_LENGTH = 70; // an arm of the cross
+const stage = byId("stage");
+
+let angles = null;
+let wakeLock = null;
+
+function cover(covered) {
+  stage.hidden = !covered;
+  for (const part of document.querySelectorAll("header, main")) part.inert = covered;
+}
+
+export function open(classes) {
+  angles = arrowAngles(classes);
+  stage.dataset.arrows = angles !== null;
+  cover(true);
+  stage.focus();
+  // A browser may refuse either. The run then fills the window, and the screen may sleep.
+  stage.requestFullscreen?.().catch(() => {});
+  wakeLock = navigator.wakeLock?.request("screen").catch(() => null);
+}
+
+export async function close() {
+  (await wakeLock)?.release();
+  if (document.fullscreenElement) await document.exitFullscreen().catch(() => {});
+  cover(false);
+}
+
+/** `phase` is "rest", "paused", "cross", "cue" or "feedback". */
+export function show(phase, text = "") {
+  stage.dataset.phase = phase;
+  setText("stage-text", text);
+}
+
+export function showCue(label) {
+  byId("stage-arrow").setAttribute("transform", `rotate(${angles?.get(label) ?? 0})`);
+  byId("stage-bar").setAttribute("width", 0);
+  show("cue", label);
+}
+
+/** The bar points to the leading class. Without arrows, it grows with the cued class. */
+export function moveBar(probabilities, label) {
+  const classes = Object.keys(probabilities);
+  const shown = angles
+    ? classes.reduce((a, b) => (probabilities[b] > probabilities[a] ? b : a))
+    : label;
+  const chance = 1 / classes.length;
+  const lead = Math.max(0, (probabilities[shown] - chance) / (1 - chance));
+  byId("stage-bar").setAttribute("transform", `rotate(${angles?.get(shown) ?? 0})`);
+  byId("stage-bar").setAttribute("width", BAR_LENGTH * lead);
+}

@@ -1,0 +1,107 @@
+// The last seconds of each channel, with each cue's decoded window shaded.
+
+import { daemon, on } from "./daemon.js";
+import { blank, byId, classColour, colour, html, onChange, setText, stroke, write } from "./dom.js";
+
+const SPAN_S = 10;
+const PAGE = 24; // channels on the screen at once
+const GAP_S = 1; // after a longer silence the traces start afresh
+const MARGIN = { left: 46, top: 20, bottom: 18 };
+
+let latest = null;
+let rows = [];
+let cues = [];
+let frame = null;
+
+const layOut = onChange((channels) => {
+  rows = [];
+  const pages = [];
+  for (let first = 0; first < channels.length; first += PAGE) {
+    const last = Math.min(first + PAGE, channels.length);
+    pages.push(html("option", { value: first }, `Channels ${first + 1} to ${last}`));
+  }
+  byId("traces-page").replaceChildren(...pages);
+  byId("traces-page").hidden = pages.length < 2;
+  setText("traces-note", "band-passed, on one scale");
+});
+
+/** The median channel's mean amplitude, which a few bad electrodes do not move. */
+function typicalAmplitude(columns) {
+  const amplitudes = columns
+    .map((column) => rows.reduce((sum, row) => sum + Math.abs(row[column]), 0) / rows.length)
+    .filter((amplitude) => amplitude > 0)
+    .sort((a, b) => a - b);
+  return amplitudes[amplitudes.length >> 1] ?? 1;
+}
+
+function drawCues(pen, xOf, bottom) {
+  if (!daemon.status) return;
+  const {
+    classes,
+    window_s: [start, end],
+  } = daemon.status;
+  for (const { trial, label, cue_time: time } of cues) {
+    const ago = latest.time - time;
+    const tint = classColour(classes.indexOf(label));
+    const left = Math.max(MARGIN.left, xOf(ago - start));
+    pen.fillStyle = `${tint}1f`;
+    pen.fillRect(left, MARGIN.top, Math.max(0, xOf(ago - end) - left), bottom - MARGIN.top);
+    if (ago > SPAN_S) continue;
+    stroke(
+      pen,
+      [
+        [xOf(ago), 2],
+        [xOf(ago), bottom],
+      ],
+      tint,
+    );
+    write(pen, `${trial}  ${label ?? "cue"}`, xOf(ago) + 6, 9, "left", tint);
+  }
+}
+
+function draw() {
+  frame = null;
+  const { pen, width, height } = blank(byId("traces"));
+  const bottom = height - MARGIN.bottom;
+  const xOf = (ago) => width - ((width - MARGIN.left) * ago) / SPAN_S;
+  for (let ago = 0; ago <= SPAN_S; ago += 2) {
+    stroke(
+      pen,
+      [
+        [xOf(ago), MARGIN.top],
+        [xOf(ago), bottom],
+      ],
+      colour("line"),
+    );
+    write(pen, ago ? `−${ago} s` : "now", xOf(ago), height - 6, ago ? "center" : "right");
+  }
+  drawCues(pen, xOf, bottom);
+
+  const first = Number(byId("traces-page").value);
+  const columns = [...latest.channels.keys()].slice(first, first + PAGE);
+  const lane = (bottom - MARGIN.top) / columns.length;
+  const gain = lane / (9 * typicalAmplitude(columns));
+  const used = daemon.status?.stream?.used ?? [];
+  columns.forEach((column, place) => {
+    const middle = MARGIN.top + lane * (place + 0.5);
+    const points = rows.map((row, index) => [
+      xOf((rows.length - 1 - index) / latest.rate_hz),
+      middle - Math.max(-lane, Math.min(lane, gain * row[column])),
+    ]);
+    const name = latest.channels[column];
+    stroke(pen, points, used.includes(name) ? "#a9c7de" : "#586a7d");
+    write(pen, name.slice(0, 6), MARGIN.left - 8, middle, "right");
+  });
+}
+
+on("signal", (signal) => {
+  layOut(signal.channels, signal.rate_hz);
+  if (latest && Math.abs(signal.time - latest.time) > GAP_S) rows = [];
+  latest = signal;
+  rows = rows.concat(signal.samples).slice(-Math.round(SPAN_S * signal.rate_hz));
+  // Nothing is drawn behind the presenter, whose timing matters more.
+  if (byId("stage").hidden) frame ??= requestAnimationFrame(draw);
+});
+
+on("cue", (cue) => (cues = [...cues.slice(-31), cue]));
+on("subject", () => (cues = []));
