@@ -12,6 +12,7 @@ MAX_PENDING_CUES = 256
 MAX_CUE_AHEAD_S = 600.0
 MAX_CUE_LATE_S = 10.0  # counted from the end of the cue's window
 MAX_EDITABLE_TRIALS = 1000  # the latest trials, which `label` and `undo` can reach
+NEW_DAY_S = 2 * 3600.0  # after a longer break the cap has been off
 
 MAX_REQUEST_BYTES = 32 * 2**20
 MAX_REQUEST_DEPTH = 8

@@ -29,6 +29,19 @@ class Message(_Wire):
     """When it was sent, in seconds on the LSL clock of the daemon's machine."""
 
 
+class CueAccepted(Message):
+    """A cue was given, by a marker or through the control socket."""
+
+    topic = "cue"
+
+    trial: int
+    """The number that its `prediction` or `rejected` will carry."""
+    cue_time: float
+    """When the cue was given."""
+    label: str | None
+    """Its label, if it has one."""
+
+
 class Prediction(Message):
     """A cue's window is complete, or `--decide-at` is reached."""
 
@@ -163,7 +176,15 @@ class Signal(Message):
     """Each channel seen from above: x to the right, y to the nose, radius 1. Nil if unknown."""
 
 
-MESSAGES: tuple[type[Message], ...] = (Prediction, Rejected, Feedback, ModelChanged, Status, Signal)
+MESSAGES: tuple[type[Message], ...] = (
+    Prediction,
+    Rejected,
+    Feedback,
+    ModelChanged,
+    Status,
+    Signal,
+    CueAccepted,
+)
 
 
 class _Request(_Wire):

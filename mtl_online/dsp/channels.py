@@ -1,0 +1,183 @@
+"""Which of a source's channels are EEG, and what they are called."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mtl_online.dsp.arrays import Array
+from mtl_online.dsp.sites import is_site, site_of
+from mtl_online.errors import MtlError, Notice, UsageError, listing
+from mtl_online.limits import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ
+
+SKIP = "-"
+_UNICORN = "Fz,C3,Cz,C4,Pz,PO7,Oz,PO8"
+_TRIGGER = re.compile(r"trig|status|sti\b|stim|marker|event", re.IGNORECASE)
+_NOT_EEG = re.compile(
+    r"[hv]?eog|e[ck]g|emg|exg?\d|aux|acc|gyro|mag|resp|gsr|temp|ppg|misc|batt|time|valid"
+    r"|interpol|.*count|sample|packet",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Source:
+    """A stream or a file, as it describes itself. A label or a type may be empty."""
+
+    name: str
+    rate_hz: float
+    labels: tuple[str, ...]
+    types: tuple[str, ...] = ()
+
+    def type_of(self, column: int) -> str:
+        return self.types[column] if self.types else ""
+
+
+@dataclass(frozen=True)
+class Cap:
+    """A source's EEG channels. Their `names` are distinct, and are standard sites if possible."""
+
+    names: tuple[str, ...]
+    columns: tuple[int, ...]
+    trigger: int | None = None
+    notices: tuple[Notice, ...] = ()
+
+
+class Picker:
+    """Takes the channels `wanted` out of a source's chunks. One that is absent comes out flat."""
+
+    def __init__(self, cap: Cap, wanted: Sequence[str]) -> None:
+        column_of = dict(zip(cap.names, cap.columns, strict=True))
+        self._columns = np.array([column_of.get(name, 0) for name in wanted])
+        self._absent = [place for place, name in enumerate(wanted) if name not in column_of]
+
+    def __call__(self, samples: NDArray[np.number]) -> Array:
+        picked = samples.take(self._columns, axis=1).astype(np.float64, copy=False)
+        if self._absent:
+            picked[:, self._absent] = 0.0
+        return picked
+
+
+def trigger_candidate(source: Source) -> str | None:
+    """What to give `--trigger`, if a channel looks like a trigger channel."""
+    for column, label in enumerate(source.labels):
+        if _TRIGGER.match(label) or _TRIGGER.match(source.type_of(column)):
+            return label or str(column + 1)
+    return None
+
+
+def read_cap(
+    source: Source,
+    channel_names: Sequence[str] | None = None,
+    pick: Sequence[str] | None = None,
+    trigger: str | None = None,
+) -> Cap:
+    """Apply `--channel-names`, `--pick` and `--trigger` to a source."""
+    _check(source)
+    own = _own_names(source)
+    if channel_names is None:
+        names, notices = own, _naming_hints(source, own)
+    else:
+        names, notices = _given_names(source, channel_names, own)
+    trigger_column = None if trigger is None else _trigger_column(source, trigger, names)
+    names = {column: name for column, name in names.items() if column != trigger_column}
+    if pick is not None:
+        names = _picked(source, names, pick)
+    if not names:
+        raise MtlError(
+            f'"{source.name}" has no EEG channel among {listing(source.labels)}: '
+            "if some are EEG, name them with --channel-names C3,C4,...",
+            "no_usable_channels",
+        )
+    return Cap(tuple(names.values()), tuple(names), trigger_column, tuple(notices))
+
+
+def _check(source: Source) -> None:
+    if len(source.labels) > MAX_CHANNELS:
+        raise MtlError(
+            f'"{source.name}" has {len(source.labels)} channels, over the limit of {MAX_CHANNELS}',
+            "too_many_channels",
+        )
+    if not MIN_RATE_HZ <= source.rate_hz <= MAX_RATE_HZ:
+        raise MtlError(
+            f'"{source.name}" is sampled at {source.rate_hz:g} Hz: '
+            "set the amplifier to a regular rate from 100 to 5,000 Hz",
+            "bad_rate",
+        )
+
+
+def _own_names(source: Source) -> dict[int, str]:
+    """The EEG channels by the source's own labels. Of two at one site, the first gets its name."""
+    # BioSemi numbers its leads A1 to A32, B1 and so on: its C3 is not the site C3.
+    numbered = {"A3", "A4"} <= {label.strip().upper() for label in source.labels}
+    names: dict[int, str] = {}
+    for column, label in enumerate(source.labels):
+        site, kind = None if numbered else site_of(label), source.type_of(column)
+        if site is None and any(p.match(t) for p in (_NOT_EEG, _TRIGGER) for t in (label, kind)):
+            continue
+        if kind.lower() in ("eog", "ecg", "emg", "bad"):
+            continue
+        names[column] = site if site and site not in names.values() else f"ch{column + 1}"
+    return names
+
+
+def _naming_hints(source: Source, names: dict[int, str]) -> list[Notice]:
+    if any(map(is_site, names.values())) or (len(source.labels), source.rate_hz) != (17, 250):
+        return []
+    hint = f'"{source.name}" looks like a g.tec Unicorn: if so, add --channel-names {_UNICORN}'
+    return [Notice("looks_like_unicorn", hint)]
+
+
+def _given_names(
+    source: Source, given: Sequence[str], own: dict[int, str]
+) -> tuple[dict[int, str], list[Notice]]:
+    if len(given) > len(source.labels):
+        raise UsageError(
+            f'--channel-names has {len(given)} names, but "{source.name}" has only '
+            f"{len(source.labels)} channels",
+            "no_usable_channels",
+        )
+    names = {column: site_of(name) or name for column, name in enumerate(given) if name != SKIP}
+    changes = [
+        f"{own[column]} to {name}"
+        for column, name in names.items()
+        if is_site(own.get(column, "")) and own[column] != name
+    ]
+    message = f"--channel-names overrides labels that looked right: {listing(changes)}"
+    return names, [Notice("labels_overridden", message)] if changes else []
+
+
+def _column_named(source: Source, names: dict[int, str], wanted: str) -> int | None:
+    spellings = {wanted.strip().casefold(), (site_of(wanted) or wanted).casefold()}
+    for candidates in (names.items(), enumerate(source.labels)):
+        for column, name in candidates:
+            if name.strip().casefold() in spellings:
+                return column
+    return None
+
+
+def _trigger_column(source: Source, trigger: str, names: dict[int, str]) -> int:
+    column = _column_named(source, names, trigger)
+    if column is None and trigger.isdecimal() and 1 <= int(trigger) <= len(source.labels):
+        column = int(trigger) - 1
+    if column is None:
+        raise UsageError(
+            f'"{source.name}" has no channel "{trigger}" for --trigger: give a number from 1 to '
+            f"{len(source.labels)}, or one of {listing(filter(None, source.labels), 80)}",
+            "no_trigger_channel",
+        )
+    return column
+
+
+def _picked(source: Source, names: dict[int, str], pick: Sequence[str]) -> dict[int, str]:
+    columns = {wanted: _column_named(source, names, wanted) for wanted in pick}
+    missing = [wanted for wanted, column in columns.items() if column not in names]
+    if missing:
+        raise UsageError(
+            f'--pick names {listing(missing)}, which "{source.name}" does not have: '
+            f"its EEG channels are {listing(names.values(), 80)}",
+            "no_usable_channels",
+        )
+    return {column: name for column, name in names.items() if column in columns.values()}

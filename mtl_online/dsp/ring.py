@@ -1,0 +1,40 @@
+"""A preallocated ring buffer, addressed by the count of rows since it began."""
+
+import numpy as np
+
+from mtl_online.dsp.arrays import Array
+
+
+class RingBuffer:
+    """Holds the latest `capacity` rows, each of shape `row`: those from `start` up to `stop`."""
+
+    def __init__(self, capacity: int, *row: int) -> None:
+        self._rows = np.empty((capacity, *row))
+        self._rows.fill(0.0)  # touch every page now, not while streaming
+        self._capacity = capacity
+        self.stop = 0
+
+    @property
+    def start(self) -> int:
+        return max(0, self.stop - self._capacity)
+
+    def append(self, rows: Array) -> None:
+        self.stop += len(rows)
+        rows = rows[-self._capacity :]
+        at = (self.stop - len(rows)) % self._capacity
+        room = self._capacity - at
+        if len(rows) <= room:
+            self._rows[at : at + len(rows)] = rows
+        else:
+            self._rows[at:] = rows[:room]
+            self._rows[: len(rows) - room] = rows[room:]
+
+    def read(self, start: int, stop: int) -> Array:
+        """Rows `start` up to `stop`. The result may be a view, good until the next `append`."""
+        if not self.start <= start <= stop <= self.stop:
+            raise IndexError(f"rows {start}:{stop} are outside {self.start}:{self.stop}")
+        at = start % self._capacity
+        end = at + stop - start
+        if end <= self._capacity:
+            return self._rows[at:end]
+        return np.concatenate((self._rows[at:], self._rows[: end - self._capacity]))

@@ -1,0 +1,208 @@
+"""Finds each cue's window in the signal by its time stamp, and cuts it."""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mtl_online.dsp.arrays import Array
+from mtl_online.dsp.epoch import LEAD_IN_S, Bands, Epoch
+from mtl_online.dsp.history import History, Undecodable
+from mtl_online.limits import MAX_CUE_LATE_S
+
+PIECE_S = 0.5
+"""The most that may be pushed between two calls of `cuts`."""
+
+_TAIL_S = 0.12  # all of a window but this is summed ahead, so its last chunk leaves little to do
+_FIRST_LOOK_S = 0.75
+_LOOK_EVERY_S = 0.1
+_RATE_TOLERANCE = 0.01
+
+
+@dataclass(frozen=True)
+class RawEpoch:
+    """A trial's samples as they came, (n, channels), with the cue at row `cue_index`."""
+
+    samples: Array
+    cue_index: int
+    rate_hz: float
+    true_rate_hz: float
+
+
+class Span(NamedTuple):
+    cue: int
+    start: int
+    stop: int
+    true_rate_hz: float
+
+
+class Whole(NamedTuple):
+    """A complete window."""
+
+    key: int
+    epoch: Epoch
+    span: Span
+
+
+class Part(NamedTuple):
+    """The first `fraction` of a window, for deciding early."""
+
+    key: int
+    epoch: Epoch
+    fraction: float
+
+
+class Spoilt(NamedTuple):
+    """A window that cannot be decoded."""
+
+    key: int
+    reason: str
+    message: str
+
+
+@dataclass
+class _Window:
+    key: int
+    cue_time: float
+    due: deque[int] = field(default_factory=deque)  # the sample counts at which it needs work
+    first: int = 0
+    span: Span | None = None
+    head: Epoch | None = None
+    head_stop: int = 0
+
+
+class Segmenter:
+    """Every window that is opened ends in one `Whole` or one `Spoilt`, unless it is dropped.
+
+    A cue may come before or after its samples, and windows may overlap. Work is done at fixed
+    sample counts and in their order, so the results do not depend on the size of the chunks.
+    """
+
+    def __init__(
+        self,
+        bands: Bands,
+        rate_hz: float,
+        n_channels: int,
+        window_s: tuple[float, float],
+        parts: bool = False,
+    ) -> None:
+        length_s = LEAD_IN_S + window_s[1] + MAX_CUE_LATE_S + 2 * PIECE_S
+        self.history = History(bands, rate_hz, n_channels, length_s)
+        self._timeline = self.history.timeline
+        self._rate_hz, self._window_s, self._parts = rate_hz, window_s, parts
+        self._windows: dict[int, _Window] = {}
+
+    def open(self, key: int, cue_time: float) -> None:
+        self._windows[key] = _Window(key, cue_time)
+
+    def drop(self, key: int) -> None:
+        self._windows.pop(key, None)
+
+    def cuts(self) -> Iterator[Whole | Part | Spoilt]:
+        """All that the signal so far completes. The caller may act between two results."""
+        while window := self._next_due():
+            try:
+                result = self._work(window)
+            except Undecodable as error:
+                result = Spoilt(window.key, error.reason, str(error))
+            if isinstance(result, Whole | Spoilt):
+                del self._windows[window.key]
+            if result:
+                yield result
+
+    def _next_due(self) -> _Window | None:
+        earliest, stop = None, self._timeline.stop + 1
+        for window in self._windows.values():
+            if not window.due and window.cue_time <= self._timeline.latest:
+                window.first = self._timeline.first_at(window.cue_time, self.history.raw.start)
+                # The stamps just after a cue help to place it.
+                window.due.append(window.first + round(self._rate_hz * self._look_ahead_s()))
+            if window.due and window.due[0] < stop:
+                earliest, stop = window, window.due[0]
+        return None if earliest is None or self._timeline.in_doubt(stop) else earliest
+
+    def _look_ahead_s(self) -> float:
+        return min(0.75, self._window_s[1] / 2)
+
+    def _work(self, window: _Window) -> Whole | Part | None:
+        stop = window.due.popleft()
+        if window.span is None:
+            window.span = self._locate(window, stop)
+            self._schedule(window, window.span)
+            return None
+        cue, start, end, _ = window.span
+        if cue < self.history.raw.start:
+            raise Undecodable("too_late", "the cue came after its signal had been discarded")
+        if window.head is not None:
+            epoch = self.history.extend(window.head, cue, start, window.head_stop, end)
+            return Whole(window.key, epoch, window.span)
+        epoch = self.history.epoch(cue, start, stop)
+        epoch = replace(epoch, lead_in=self.history.lead_in(cue, epoch.live))
+        if stop < window.head_stop:
+            return Part(window.key, epoch, (stop - start) / (end - start))
+        window.head = epoch
+        return None
+
+    def _locate(self, window: _Window, stop: int) -> Span:
+        position, rate_hz = self._timeline.locate(window.cue_time, stop)
+        # Not quite a half, so that a cue midway between two samples always goes the same way.
+        cue = math.floor(position + 0.45)
+        unbroken = self._timeline.unbroken_since(stop)
+        if unbroken == 0 and cue < 0 and self.history.raw.start == 0:
+            raise Undecodable("no_signal", "the cue came before the signal began")
+        if window.cue_time + self._window_s[1] + MAX_CUE_LATE_S + PIECE_S < self._timeline.latest:
+            raise Undecodable(
+                "too_late", f"the cue came over {MAX_CUE_LATE_S:g} s after its window"
+            )
+        if unbroken > max(cue, 0) or unbroken > window.first:
+            raise Undecodable("gap", "samples are missing around the cue")
+        if abs(rate_hz / self._rate_hz - 1) < _RATE_TOLERANCE:
+            rate_hz = self._rate_hz
+        start, end = (cue + math.floor(edge_s * rate_hz + 0.45) for edge_s in self._window_s)
+        return Span(cue, start, end, rate_hz)
+
+    def _schedule(self, window: _Window, span: Span) -> None:
+        tail = min(round(_TAIL_S * self._rate_hz), (span.stop - span.start) // 4)
+        window.head_stop = span.stop - tail
+        if self._parts:
+            first = span.start + round(_FIRST_LOOK_S * self._rate_hz)
+            window.due.extend(range(first, window.head_stop, round(_LOOK_EVERY_S * self._rate_hz)))
+        window.due.extend((window.head_stop, span.stop))
+
+    def raw(self, span: Span) -> RawEpoch:
+        """The samples of a window that has just been cut, with its lead-in."""
+        earliest = max(self._timeline.unbroken_since(span.stop), self.history.raw.start)
+        start = max(earliest, span.cue - round(LEAD_IN_S * self._rate_hz))
+        samples = self.history.raw.read(start, span.stop).copy()
+        return RawEpoch(samples, span.cue - start, self._rate_hz, span.true_rate_hz)
+
+    def latest(self) -> Epoch | None:
+        """A window that ends with the latest sample, if it is sound."""
+        stop = self._timeline.stop
+        start = stop - round((self._window_s[1] - self._window_s[0]) * self._rate_hz)
+        try:
+            return self.history.epoch(start, start, stop) if start >= 0 else None
+        except Undecodable:
+            return None
+
+
+def pieces(n_samples: int, rate_hz: float) -> Iterator[slice]:
+    """Slices that cut a long chunk into what a segmenter takes at once."""
+    size = round(PIECE_S * rate_hz)
+    return (slice(at, at + size) for at in range(0, n_samples, size))
+
+
+def cut_alone(raw: RawEpoch, bands: Bands, window_s: tuple[float, float]) -> Whole | Spoilt:
+    """Cut a trial that comes whole, with filters of its own."""
+    segmenter = Segmenter(bands, raw.rate_hz, raw.samples.shape[1], window_s)
+    segmenter.open(0, 0.0)
+    stamps = (np.arange(len(raw.samples), dtype=float) - raw.cue_index) / raw.true_rate_hz
+    for piece in pieces(len(stamps), raw.rate_hz):
+        segmenter.history.append(raw.samples[piece], stamps[piece])
+        for result in segmenter.cuts():
+            if not isinstance(result, Part):
+                return result
+    return Spoilt(0, "no_signal", "the samples end before the window does")
