@@ -1,0 +1,59 @@
+"""The command line: argument parsing and printing. Each command is a module with a `run`."""
+
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from mtl_online.cli.parser import build_parser
+from mtl_online.errors import MtlError
+
+_EXTRAS = {
+    **dict.fromkeys(
+        ("mne", "pyxdf", "pymatreader", "sklearn", "joblib", "matplotlib", "jinja2"), "offline"
+    ),
+    "dask": "dask",
+    "distributed": "dask",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    # The matrices are small: more threads only take a core from the stimulus program.
+    for library in ("OPENBLAS", "OMP", "MKL"):
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a Windows console may lack a name's letters
+            stream.reconfigure(errors="backslashreplace")
+    args = build_parser().parse_args(argv)
+    logging.basicConfig(format="%(asctime)s  %(message)s", datefmt="%H:%M:%S")
+    logging.getLogger("mtl_online").setLevel(logging.INFO)
+    try:
+        from mtl_online.config import Settings, load_settings
+
+        keys = {field.alias or name for name, field in Settings.model_fields.items()}
+        flags = {
+            key: value for key, value in vars(args).items() if key in keys and value is not None
+        }
+        settings = load_settings(getattr(args, "config", None), flags)
+        status: int = import_module(f"mtl_online.cli.{args.command}").run(settings, args)
+    except MtlError as error:
+        print(f"mtl-online: {error}", file=sys.stderr)
+        return error.exit_code
+    except ModuleNotFoundError as error:
+        extra = _EXTRAS.get((error.name or "").partition(".")[0])
+        if extra is None:
+            raise
+        print(
+            f"mtl-online: this needs {error.name}, of the extra mtl-online[{extra}]. "
+            f'In the project\'s folder, run: pip install ".[{extra}]"',
+            file=sys.stderr,
+        )
+        return 1
+    except KeyboardInterrupt:
+        print("mtl-online: interrupted", file=sys.stderr)
+        return 1
+    except BrokenPipeError:  # the reader has seen enough, as `head` does
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    return status

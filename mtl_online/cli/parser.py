@@ -1,0 +1,122 @@
+"""The commands and their flags. A flag that is not given is None, so the settings file shows."""
+
+from argparse import ArgumentParser
+from pathlib import Path
+from typing import Any
+
+from mtl_online import __version__
+from mtl_online.models.registry import METHODS
+
+_SWITCH: dict[str, Any] = {"action": "store_true", "default": None}
+
+_FLAGS: dict[str, dict[str, Any]] = {
+    "config": {"type": Path, "metavar": "FILE.toml", "help": "settings; a flag wins over them"},
+    "cue": {
+        "action": "append",
+        "metavar": "MARKER[=CLASS]",
+        "help": "a marker that is a cue, with its label; repeat for each "
+        "(default: left=left right=right 769=left 770=right cue)",
+    },
+    "trigger": {"metavar": "CHANNEL", "help": "take the markers from this channel of the signal"},
+    "window": {
+        "nargs": 2,
+        "type": float,
+        "metavar": ("START", "END"),
+        "help": "seconds after the cue to decode (default: the prior's)",
+    },
+    "channel-names": {"metavar": "A,B,...", "help": "name the channels in order; - skips one"},
+    "pick": {"metavar": "A,B,...", "help": "decode from these channels only"},
+    "classes": {"metavar": "A,B,...", "help": "default: those the cues name, else left,right"},
+    "prior": {"metavar": "NAME|FILE", "help": "a shipped prior or a file (default: aligned)"},
+    "no-learn": {**_SWITCH, "help": "report labels, but do not learn from them"},
+    "decide-at": {"type": float, "metavar": "P", "help": "answer once a class is this probable"},
+    "eeg": {"metavar": "NAME", "help": "the signal stream's name or source id"},
+    "markers": {"metavar": "NAME", "help": "the marker stream's name or source id"},
+    "subject": {"metavar": "ID", "help": "whose journal to resume (default: a new one)"},
+    "state-dir": {"metavar": "DIR", "help": "where journals are kept"},
+    "pub": {"metavar": "ADDR", "help": "published messages (default: tcp://127.0.0.1:5556)"},
+    "control": {"metavar": "ADDR", "help": "control requests (default: tcp://127.0.0.1:5557)"},
+    "keys": {"metavar": "DIR", "help": "use the CURVE keys that `mtl-online keys` made"},
+    "insecure": {**_SWITCH, "help": "allow an address off this machine without keys"},
+    "encoding": {"choices": ("msgpack", "json"), "help": "of published messages"},
+    "lsl-outlet": {"metavar": "NAME", "help": "also send the probabilities as an LSL stream"},
+    "json": {**_SWITCH, "help": "print each message as a line of JSON, and nothing else"},
+    "trials": {"type": int, "metavar": "N", "help": "stop after this many trials"},
+    "port": {"type": int, "metavar": "N", "help": "of the web page (default: 8765)"},
+    "out": {"metavar": "PATH", "help": "where to write the result"},
+    "model": {"action": "append", "metavar": "NAME", "help": f"one of {', '.join(METHODS)}"},
+    "features": {"choices": ("paper", "aligned"), "help": "default: the model's own"},
+    "jobs": {"type": int, "metavar": "N", "help": "processes to run at once; -1 is one per core"},
+    "scheduler": {"metavar": "ADDR", "help": "run on this Dask cluster"},
+    "source": {"metavar": "TEXT", "help": "the data's credit, kept in the prior"},
+    "licence": {"metavar": "TEXT", "help": "the data's licence, kept in the prior"},
+    "console": {**_SWITCH, "help": "open the operator's console, and follow its presenter"},
+    "open": {**_SWITCH, "help": "open the page in the browser"},
+    "simulate": {**_SWITCH, "help": "stream a simulated person in place of a file"},
+    "follow": {**_SWITCH, "help": "simulate: imagine the cues that the daemon at --pub is given"},
+    "seed": {"type": int, "default": 0, "metavar": "N", "help": "of the simulated signal"},
+    "name": {"metavar": "NAME", "help": "of the signal stream; the markers get NAME-markers"},
+    "wait": {**_SWITCH, "help": "begin only when something is listening"},
+    "seconds": {"type": float, "default": 5.0, "metavar": "S", "help": "how long to listen"},
+    "topic": {"action": "append", "metavar": "TOPIC", "help": "show only this topic; repeatable"},
+}
+
+_INPUT = "config cue trigger window channel-names pick classes"
+_DECODING = "prior no-learn decide-at"
+_DAEMON = "eeg markers subject state-dir pub control keys insecure encoding lsl-outlet"
+_OFFLINE = f"{_INPUT} eeg out model features jobs scheduler"
+
+_COMMANDS = {
+    "demo": ("decode a simulated person, on this machine only", "trials json console port"),
+    "serve": ("decode live: LSL in, ZeroMQ out", f"{_INPUT} {_DECODING} {_DAEMON}"),
+    "replay": ("decode one person's recordings, in order", f"{_INPUT} {_DECODING} eeg json"),
+    "play": (
+        "stream a recording or a simulation over LSL, as an amplifier would",
+        "config eeg simulate follow pub keys trials seed name wait",
+    ),
+    "train": ("build a prior from recordings", f"{_OFFLINE} source licence"),
+    "evaluate": ("leave each person out in turn, and write a report", _OFFLINE),
+    "console": ("the operator's web page", "config pub control keys port open"),
+    "streams": ("list the LSL streams", ""),
+    "watch": ("show a running daemon's messages", "config pub control keys topic json"),
+    "doctor": (
+        "check the set-up before the participant arrives",
+        f"{_INPUT} {_DECODING} {_DAEMON} seconds",
+    ),
+    "keys": ("make CURVE keys for use across a network", ""),
+    "inspect": ("say what a prior, a recording or a journal holds", "eeg"),
+}
+
+_FOLDERS = {"nargs": "+", "type": Path, "metavar": "DIR", "help": "one person's or one day's files"}
+_POSITIONALS: dict[str, tuple[str, dict[str, Any]]] = {
+    "replay": ("files", {"nargs": "+", "type": Path, "metavar": "FILE"}),
+    "play": ("file", {"nargs": "?", "type": Path, "metavar": "FILE"}),
+    "train": ("dirs", _FOLDERS),
+    "evaluate": ("dirs", _FOLDERS),
+    "keys": ("dir", {"type": Path, "metavar": "DIR"}),
+    "inspect": ("file", {"type": Path, "metavar": "FILE"}),
+}
+
+
+class _Parser(ArgumentParser):
+    def _parse_optional(self, text: str) -> Any:
+        # In `--channel-names -,C3,C4` the list is a value, though it begins with a dash.
+        return None if text.startswith("-,") else super()._parse_optional(text)
+
+
+def build_parser() -> ArgumentParser:
+    parser = _Parser(
+        prog="mtl-online",
+        description="A motor-imagery decoder that needs no calibration. Try: mtl-online demo",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"mtl-online {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, (summary, flags) in _COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name in _POSITIONALS:
+            destination, options = _POSITIONALS[name]
+            command.add_argument(destination, **options)
+        for flag in flags.split():
+            command.add_argument(f"--{flag}", **_FLAGS[flag])
+    return parser

@@ -1,0 +1,264 @@
+"""Settings, from a TOML file and from flags. A flag wins."""
+
+import difflib
+import re
+import tomllib
+from collections.abc import Mapping
+from fnmatch import fnmatch
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+
+from mtl_online.dsp.channels import SKIP
+from mtl_online.dsp.markers import marker_key
+from mtl_online.dsp.sites import site_of
+from mtl_online.errors import MtlError, UsageError, listing
+from mtl_online.limits import MAX_CLASSES, MAX_WINDOW_END_S, MIN_WINDOW_S
+from mtl_online.models.registry import DEFAULT_MODEL, METHODS
+from mtl_online.textfile import read_text
+
+_SIDES = ("left", "right")
+_GRAZ_CODES = {"left": "769", "right": "770", "feet": "771"}
+_PATH_KEYS = ("state_dir", "keys", "out")
+
+
+def _split(value: object) -> object:
+    return value.split(",") if isinstance(value, str) else value
+
+
+def _listed(value: object) -> object:
+    return [value] if isinstance(value, str | int) else value
+
+
+def _distinct(names: tuple[str, ...]) -> tuple[str, ...]:
+    keys = [(site_of(name) or name).casefold() for name in names if name != SKIP]
+    if repeated := sorted({key for key in keys if keys.count(key) > 1}):
+        raise ValueError(f"{listing(repeated)} is named twice")
+    return names
+
+
+def _address(text: str) -> str:
+    match = re.fullmatch(r"tcp://.+:(\d{1,5})|ipc://.+", text)
+    if not match or not 0 < int(match[1] or 1) < 2**16:
+        raise ValueError("an address looks like tcp://127.0.0.1:5556")
+    return text
+
+
+Text = Annotated[str, Field(min_length=1)]
+Names = Annotated[
+    tuple[Text, ...], BeforeValidator(_split), Field(min_length=1), AfterValidator(_distinct)
+]
+Texts = Annotated[tuple[Text, ...], BeforeValidator(_listed)]
+Address = Annotated[str, AfterValidator(_address)]
+UserPath = Annotated[Path, AfterValidator(Path.expanduser)]
+
+
+def _parse_cue(cue: str) -> tuple[str, str | None]:
+    marker, equals, label = cue.rpartition("=")
+    return (marker.strip(), label.strip()) if equals else (cue, None)
+
+
+class Inputs(BaseModel):
+    """How to read a signal and its markers."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        str_strip_whitespace=True,
+        coerce_numbers_to_str=True,
+        allow_inf_nan=False,
+        defer_build=True,
+    )
+
+    cue: Texts | None = None
+    trigger: Text | None = None
+    window: tuple[float, float] | None = None
+    channel_names: Names | None = None
+    pick: Names | None = None
+    classes: Names | None = None
+
+    @field_validator("window")
+    @classmethod
+    def _check_window(cls, window: tuple[float, float] | None) -> tuple[float, float] | None:
+        if window and not 0 <= window[0] <= window[1] - MIN_WINDOW_S <= MAX_WINDOW_END_S:
+            raise ValueError(
+                f"give START and END in seconds after the cue, from 0 to {MAX_WINDOW_END_S:g} "
+                f"and at least {MIN_WINDOW_S:g} apart"
+            )
+        return window
+
+    @field_validator("cue")
+    @classmethod
+    def _check_cues(cls, cues: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        meanings: dict[str, str | None] = {}
+        for marker, label in map(_parse_cue, cues or ()):
+            if not marker or label == "":
+                raise ValueError("a cue is MARKER or MARKER=CLASS, such as T1=left")
+            if meanings.setdefault(marker_key(marker), label) != label:
+                raise ValueError(f'marker "{marker}" is given two meanings')
+        return cues
+
+    @model_validator(mode="after")
+    def _check_classes(self) -> Self:
+        classes = self.class_names()
+        if not 2 <= len(classes) <= MAX_CLASSES:
+            raise ValueError(
+                f"the classes are {listing(classes)}: name from 2 to {MAX_CLASSES}, "
+                "with --classes or --cue MARKER=CLASS"
+            )
+        known = {name.casefold() for name in classes}
+        if stray := [name for name in self.named_classes() if name.casefold() not in known]:
+            raise ValueError(f"--cue names {listing(stray)}, but --classes is {listing(classes)}")
+        return self
+
+    def named_classes(self) -> tuple[str, ...]:
+        """The classes that the cues name, in order."""
+        labels = [label for _, label in map(_parse_cue, self.cue or ()) if label]
+        return tuple({label.casefold(): label for label in labels}.values())
+
+    def class_names(self) -> tuple[str, ...]:
+        """Those of `--classes`, else those that the cues name, else left and right."""
+        named = self.named_classes()
+        one_side = len(named) == 1 and named[0] in _SIDES
+        return self.classes or (_SIDES if one_side or not named else named)
+
+    def cue_table(self) -> dict[str, str | None]:
+        """The class of each marker that is a cue, or None for no label, by `marker_key`."""
+        classes = {name.casefold(): name for name in self.class_names()}
+        if self.cue:
+            cues = map(_parse_cue, self.cue)
+            return {
+                marker_key(marker): label and classes[label.casefold()] for marker, label in cues
+            }
+        table: dict[str, str | None] = {marker_key(name): name for name in classes.values()}
+        table |= {code: classes[key] for key, code in _GRAZ_CODES.items() if key in classes}
+        return {**table, "cue": table.get("cue")}
+
+
+class RecordingRule(Inputs):
+    """A `[[recordings]]` table: the inputs of the files whose names match."""
+
+    match: Texts
+
+
+class Settings(Inputs):
+    """Every key of the settings file. Each command reads those that concern it."""
+
+    recordings: tuple[RecordingRule, ...] = ()
+
+    prior: Text = DEFAULT_MODEL
+    no_learn: bool = False
+    decide_at: float | None = Field(default=None, gt=0.5, le=1)
+
+    eeg: Text | None = None
+    markers: Text | None = None
+    subject: Text | None = None
+    state_dir: UserPath | None = None
+    pub: Address = "tcp://127.0.0.1:5556"
+    control: Address = "tcp://127.0.0.1:5557"
+    keys: UserPath | None = None
+    insecure: bool = False
+    encoding: Literal["msgpack", "json"] = "msgpack"
+    lsl_outlet: Text | None = None
+    port: int = Field(default=8765, ge=1, lt=2**16)
+
+    as_json: bool = Field(default=False, alias="json")
+    trials: int | None = Field(default=None, ge=1)
+
+    out: UserPath | None = None
+    model: Texts = (DEFAULT_MODEL,)
+    features: Literal["paper", "aligned"] | None = None
+    jobs: int | None = None
+    scheduler: Text | None = None
+    source: str = ""
+    licence: str = ""
+
+    @field_validator("model")
+    @classmethod
+    def _check_models(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        if not names or set(names) - set(METHODS):
+            raise ValueError(f"the models are {listing(METHODS, 20)}")
+        return names
+
+    @model_validator(mode="after")
+    def _check_security(self) -> Self:
+        if self.keys and self.insecure:
+            raise ValueError("give --keys or --insecure, not both")
+        return self
+
+    def inputs_for(self, path: Path) -> Inputs | None:
+        """A file's inputs. None if there are `[[recordings]]` tables and it matches none."""
+        if not self.recordings:
+            return self
+        names = (path.name.lower(), path.as_posix().lower())
+        for rule in self.recordings:
+            patterns = [pattern.lower().replace("\\", "/") for pattern in rule.match]
+            if any(fnmatch(name, pattern) for name in names for pattern in patterns):
+                return rule
+        return None
+
+
+def load_settings(path: Path | None = None, flags: Mapping[str, Any] | None = None) -> Settings:
+    """Flags win over a `[[recordings]]` table, which wins over the top of the file."""
+    flags = flags or {}
+    values = _read_file(path.expanduser()) if path else {}
+    if flags.keys() & {"keys", "insecure"}:
+        values = {key: value for key, value in values.items() if key not in ("keys", "insecure")}
+    values |= flags
+    rules = values.get("recordings")
+    if isinstance(rules, list) and all(isinstance(rule, dict) for rule in rules):
+        shared = {key: values[key] for key in Inputs.model_fields if key in values}
+        forced = {key: flags[key] for key in Inputs.model_fields if key in flags}
+        values["recordings"] = [shared | rule | forced for rule in rules]
+    try:
+        return Settings.model_validate(values)
+    except ValidationError as error:
+        raise UsageError(_explain(error.errors()[0], path, flags)) from error
+
+
+def _read_file(path: Path) -> dict[str, Any]:
+    try:
+        values = tomllib.loads(read_text(path))
+    except MtlError as error:
+        raise UsageError(str(error)) from error
+    except tomllib.TOMLDecodeError as error:
+        raise UsageError(
+            f'"{path}" is not valid TOML: {error}. Text goes in straight quotes, '
+            "and a Windows path in single ones: 'C:\\bci'"
+        ) from error
+    # A path in the file is relative to the file, so it means the same from any folder.
+    for key in (*_PATH_KEYS, "prior"):
+        value = values.get(key)
+        if isinstance(value, str) and (key != "prior" or Path(value).suffix):
+            if re.search(r"[\x00-\x1f]", value):
+                raise UsageError(f'{key} in "{path}" has a backslash escape: use single quotes')
+            values[key] = str(path.parent / Path(value.strip()).expanduser())
+    return values
+
+
+def _explain(error: Mapping[str, Any], path: Path | None, flags: Mapping[str, Any]) -> str:
+    reason = str(error["msg"]).removeprefix("Value error, ")
+    keys = [part for part in error["loc"] if isinstance(part, str)]
+    if not keys:
+        return reason
+    key = keys[-1]
+    if error["type"] == "extra_forbidden":
+        fields = (RecordingRule if len(keys) > 1 else Settings).model_fields
+        known = [field.alias or name for name, field in fields.items()]
+        close = difflib.get_close_matches(key.lower(), known, 1)
+        remedy = f'did you mean "{close[0]}"?' if close else f"the keys are {listing(known, 40)}"
+        table = "a [[recordings]] table of " if len(keys) > 1 else ""
+        return f'unknown key "{key}" in {table}"{path}": {remedy}'
+    where = f"--{key.replace('_', '-')}" if key in flags else f'{key} in "{path}"'
+    given = "" if isinstance(error["input"], dict) else f" ({error['input']!r})"
+    return f"bad {where}{given}: {reason[0].lower()}{reason[1:]}"

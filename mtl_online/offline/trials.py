@@ -1,0 +1,127 @@
+"""A recording's cues, and its trials as the live engine would have cut them."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from mtl_online.config import Inputs
+from mtl_online.dsp.channels import Cap, Picker, read_cap
+from mtl_online.dsp.epoch import Epoch
+from mtl_online.dsp.markers import TriggerChannel, marker_key, marker_keys
+from mtl_online.dsp.segmenter import Segmenter, Spoilt, Whole, pieces
+from mtl_online.errors import MtlError, listing
+from mtl_online.limits import NEW_DAY_S
+from mtl_online.models.base import Plan
+from mtl_online.offline.recordings import Marker, Recording
+
+ENDED = "the recording ends before the window does"
+
+Cue = tuple[float, str | None]
+"""Its time and its label."""
+
+
+@dataclass(frozen=True)
+class CutTrial:
+    """A cue's epoch, or None and the `reason` that it was rejected for."""
+
+    cue_time: float
+    label: str | None
+    epoch: Epoch | None
+    reason: str | None = None
+
+
+def cap_of(recording: Recording, inputs: Inputs) -> Cap:
+    if recording.labelled:  # a journal's channels were named when it was written
+        return read_cap(recording.source, pick=inputs.pick)
+    trigger = inputs.trigger or recording.trigger
+    return read_cap(recording.source, inputs.channel_names, inputs.pick, trigger)
+
+
+def markers_of(recording: Recording, trigger_column: int | None) -> list[Marker]:
+    if trigger_column is None:
+        return recording.markers
+    events = TriggerChannel().events(recording.samples[:, trigger_column])
+    return [(float(recording.times[row]), (str(code),)) for row, code in events]
+
+
+def marker_summary(markers: list[Marker]) -> str:
+    """Each marker with its count, for a message."""
+    counts = Counter(
+        "/".join(key if (key := marker_key(text))[:1].isdigit() else text for text in texts)[:60]
+        for _, texts in markers
+    )
+    return listing((f'"{text}" ×{count}' for text, count in counts.most_common()), 20)
+
+
+def cues_of(recording: Recording, inputs: Inputs) -> list[Cue]:
+    """The markers that are cues, in order of time. Raises `MtlError` if there are none."""
+    markers = markers_of(recording, cap_of(recording, inputs).trigger)
+    table = inputs.cue_table()
+    if recording.labelled:
+        table = {"cue": None} | {marker_key(name): name for name in inputs.class_names()}
+    cues = []
+    for time, texts in markers:
+        keys = [key for text in texts for key in marker_keys(text) if key in table]
+        if keys:
+            cues.append((time, table[keys[0]]))
+    if not markers:
+        raise MtlError(
+            f'"{recording.path}" has no markers: if they are on a channel, name it with --trigger',
+            "no_cues",
+        )
+    if not cues:
+        raise MtlError(
+            f'no marker of "{recording.path}" is a cue ({listing(table)}). It has '
+            f"{marker_summary(markers)}: say what they mean with --cue MARKER=CLASS",
+            "no_cues",
+        )
+    return cues
+
+
+def timed_pieces(recording: Recording, cues: list[Cue]) -> Iterator[tuple[range, slice]]:
+    """The recording as chunks, each after the indices of the cues that fall before its end."""
+    times = np.array([time for time, _ in cues])
+    given = 0
+    for piece in pieces(len(recording.times), recording.source.rate_hz):
+        due = max(given, int(np.searchsorted(times, recording.times[piece][-1], side="right")))
+        yield range(given, due), piece
+        given = due
+    yield range(given, len(cues)), slice(0, 0)
+
+
+def cut_trials(
+    recording: Recording, inputs: Inputs, plan: Plan, window_s: tuple[float, float]
+) -> Iterator[CutTrial]:
+    """One result for each cue. A channel of the plan that the cap lacks is not live."""
+    pick = Picker(cap_of(recording, inputs), plan.channels)
+    cues = cues_of(recording, inputs)
+    segmenter = Segmenter(plan.bands, recording.source.rate_hz, len(plan.channels), window_s)
+    unanswered = dict(enumerate(cues))
+    for due, piece in timed_pieces(recording, cues):
+        for key in due:
+            segmenter.open(key, cues[key][0])
+        if piece.stop:
+            segmenter.history.append(pick(recording.samples[piece]), recording.times[piece])
+        for result in segmenter.cuts():
+            if isinstance(result, Whole):
+                yield CutTrial(*unanswered.pop(result.key), result.epoch)
+            elif isinstance(result, Spoilt):
+                yield CutTrial(*unanswered.pop(result.key), None, result.reason)
+    for cue in unanswered.values():
+        yield CutTrial(*cue, None, "no_signal")
+
+
+class Calendar:
+    """Tells, of one person's recordings in turn, which begin a new day."""
+
+    def __init__(self) -> None:
+        self._ended: float | None = None
+
+    def is_new_day(self, recording: Recording) -> bool:
+        ended, started = self._ended, recording.started
+        if started is None:
+            return False
+        self._ended = started + recording.duration_s
+        return ended is not None and abs(started - ended) > NEW_DAY_S
