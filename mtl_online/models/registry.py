@@ -12,6 +12,17 @@ DEFAULT_MODEL = "aligned"
 
 METHODS = {
     "aligned": "aligned:METHOD",
+    "mtl-linear": "papers.mtl_linear:MTL_LINEAR",
+    "mtl-linear-fd": "papers.mtl_decomposed:MTL_LINEAR_FD",
+    "mtl-logistic": "papers.mtl_logistic:MTL_LOGISTIC",
+    "mtl-logistic-fd": "papers.mtl_decomposed:MTL_LOGISTIC_FD",
+    "cov-logistic": "papers.cov_logistic:COV_LOGISTIC",
+    "cov-logistic-rank2": "papers.cov_logistic:COV_LOGISTIC_RANK2",
+    "mtl-csp": "papers.mtl_csp:MTL_CSP",
+    "ridge": "papers.mtl_linear:RIDGE",
+    "pooled-ridge": "papers.mtl_linear:POOLED_RIDGE",
+    "l1-logistic": "papers.l1_logistic:L1_LOGISTIC",
+    "csp-lda": "papers.csp_lda:CSP_LDA",
 }
 """`--model` name: module in this package, and the `Method` in it."""
 

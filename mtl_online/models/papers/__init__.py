@@ -1,0 +1,1 @@
+"""The published methods and their baselines. docs/methods.md explains them."""

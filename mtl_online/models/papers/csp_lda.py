@@ -1,0 +1,59 @@
+"""Common spatial patterns and linear discriminant analysis, as in Tomioka's section 1.2."""
+
+import numpy as np
+
+from mtl_online.dsp.arrays import Array
+from mtl_online.models.papers.covariance import OwnCovarianceMethod, Whitened
+from mtl_online.models.papers.refit import Fitter, Rule
+
+_FIRST_VARIANCE = 0.25  # of a log power within a class. It counts as one trial
+
+
+def log_power(covariances: Array, filters: Array) -> Array:
+    """log wᵀC w: (..., d, d) and (d, filters) give (..., filters)."""
+    power: Array = np.log(np.maximum(np.sum(covariances @ filters * filters, axis=-2), 1e-12))
+    return power
+
+
+def lda(features: Array, signs: Array) -> Array:
+    """Weights of the log-odds of +1, with the bias last, for classes that are equally likely."""
+    first, second = features[signs < 0].mean(axis=0), features[signs > 0].mean(axis=0)
+    errors = features - np.where(signs[:, None] > 0, second, first)
+    scatter = errors.T @ errors + _FIRST_VARIANCE * np.eye(len(first))
+    weights = np.linalg.solve(scatter / (len(signs) - 1), second - first)
+    return np.append(weights, -weights @ (first + second) / 2)
+
+
+def csp(whitened: Array, signs: Array, n_pairs: int) -> Array:
+    """Equation 2. Both classes' means are diagonal wherever their difference and the pool are."""
+    difference = whitened[signs > 0].mean(axis=0) - whitened[signs < 0].mean(axis=0)
+    vectors = np.linalg.eigh(difference)[1]
+    if len(vectors) <= 2 * n_pairs:
+        return vectors
+    return np.hstack([vectors[:, :n_pairs], vectors[:, -n_pairs:]])
+
+
+class _Fitter(Fitter):
+    def __init__(self, n_pairs: int, n_channels: int) -> None:
+        self._n_pairs = n_pairs
+        self.untrained = Rule.undecided((n_channels, 1))
+
+    def fit(self, features: Array, signs: Array, setting: float) -> Rule:
+        whitened = Whitened.of(features)
+        filters = csp(whitened.trials, signs, self._n_pairs)
+        weights = lda(log_power(whitened.trials, filters), signs)
+        return Rule(
+            lambda x: float(np.append(log_power(whitened.new_trial(x), filters), 1.0) @ weights),
+            whitened.display(filters * weights[:-1] @ filters.T),
+        )
+
+
+class CspLda(OwnCovarianceMethod):
+    def __init__(self, n_pairs: int) -> None:
+        self._n_pairs = n_pairs
+
+    def fitter(self, n_channels: int) -> Fitter:
+        return _Fitter(self._n_pairs, n_channels)
+
+
+CSP_LDA = CspLda(n_pairs=3)

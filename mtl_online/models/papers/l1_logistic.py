@@ -1,0 +1,66 @@
+"""Alamgir's sparse baseline: minimise Σᵢ log(1 + exp(−yᵢ (wᵀxᵢ + b))) + λ ‖w‖₁."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from mtl_online.dsp.arrays import Array
+from mtl_online.models.base import Learner
+from mtl_online.models.papers.bandpower import BandpowerMethod, Layout
+from mtl_online.models.papers.gaussian import with_bias
+from mtl_online.models.papers.newton import LOGISTIC
+from mtl_online.models.papers.refit import Fitter, RefitLearner, Rule, linear_rule
+from mtl_online.models.papers.search import folds
+from mtl_online.models.prior import Prior
+
+STRENGTHS = np.exp(np.arange(3.0, -3.5, -0.5))
+_MAX_STEPS = 5000
+
+
+def sparse_weights(rows: Array, signs: Array, strengths: Array, tolerance: float) -> Array:
+    """Solve many problems at once, by accelerated proximal gradient with restarts.
+
+    `rows` is (trials, d), with the unpenalised constant last. `signs` is (..., trials), with 0 for
+    a trial held out. `strengths` broadcasts against (..., 1). The result is (..., d).
+    """
+    step = 4 / np.linalg.norm(rows, 2) ** 2
+    threshold = step * strengths * np.append(np.ones(rows.shape[1] - 1), 0.0)
+    weights: Array = np.zeros_like(signs @ rows + threshold)
+    ahead = weights
+    age = np.zeros_like(weights[..., :1])
+    for _ in range(_MAX_STEPS):
+        moved = ahead - step * LOGISTIC.slope(ahead @ rows.T, signs) @ rows
+        new: Array = moved - np.clip(moved, -threshold, threshold)
+        if np.abs(new - ahead).max() < tolerance * step:
+            return new
+        uphill = np.sum((ahead - new) * (new - weights), axis=-1, keepdims=True) > 0
+        age = np.where(uphill, 0, age + 1)
+        weights, ahead = new, new + age / (age + 3) * (new - weights)
+    return weights
+
+
+class _Fitter(Fitter):
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self.untrained = Rule.undecided(layout.display_shape)
+
+    def search(self, features: Array, signs: Array) -> float:
+        rows, held = with_bias(features), folds(signs)
+        weights = sparse_weights(rows, signs * ~held, STRENGTHS[:, None, None], 1e-2)
+        losses = LOGISTIC.value(weights @ rows.T, signs) * held
+        return float(STRENGTHS[np.argmin(losses.sum(axis=(1, 2)))])
+
+    def fit(self, features: Array, signs: Array, setting: float) -> Rule:
+        weights = sparse_weights(with_bias(features), signs, np.array([setting]), 1e-6)
+        return linear_rule(weights, self._layout.display)
+
+
+class L1Logistic(BandpowerMethod):
+    min_tasks = 0
+
+    def learners(self, prior: Prior, layout: Layout) -> Callable[[], Learner]:
+        return partial(RefitLearner, _Fitter(layout))
+
+
+L1_LOGISTIC = L1Logistic()

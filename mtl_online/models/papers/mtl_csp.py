@@ -1,0 +1,197 @@
+"""Devlaminck, Wyns, Otte and Santens (2011): one spatial filter w₀ + vₛ per class, then LDA.
+
+The prior holds each subject's two class-mean covariances, so w₀ can be solved for any part of its
+cap. `shared_filter` has the objective.
+"""
+
+from collections.abc import Iterable, Sequence
+from copy import deepcopy
+from functools import partial
+from itertools import product
+
+import numpy as np
+
+from mtl_online.dsp.arrays import Array
+from mtl_online.dsp.epoch import Bands, Epoch
+from mtl_online.dsp.riemann import shrink, unvectorise
+from mtl_online.dsp.sites import distance_deg, is_site
+from mtl_online.errors import MtlError
+from mtl_online.models.base import Decoder, Encoded, Method, Plan, Training, Trial
+from mtl_online.models.papers.bandpower import fewer_channels
+from mtl_online.models.papers.covariance import CovarianceEncoder, filled, mean_of_live
+from mtl_online.models.papers.csp_lda import lda, log_power
+from mtl_online.models.papers.gaussian import with_bias
+from mtl_online.models.papers.newton import LOGISTIC
+from mtl_online.models.papers.recipes import shared_with_prior
+from mtl_online.models.papers.refit import Fitter, RefitLearner, Rule, class_sign, require_two
+from mtl_online.models.papers.search import folds
+from mtl_online.models.papers.shared_filter import own_filters, shared_filters
+from mtl_online.models.papers.standardiser import FIRST_SPREAD, Standardiser
+from mtl_online.models.prior import FeatureSet, Prior
+
+BANDS = Bands(((8.0, 30.0),))
+PAPER_SITES = (
+    *("Fp1", "Fpz", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T7", "C3", "Cz", "C4", "T8"),
+    *("P7", "P3", "Pz", "P4", "P8", "POz", "O1", "Oz", "O2"),
+)
+_LAMBDAS = 10.0 ** np.arange(-6, 7, 2)
+PENALTIES = np.array(list(product(_LAMBDAS, _LAMBDAS[::-1])))
+"""Rows (λ₀, λ₁). The first leaves a subject nothing but w₀."""
+
+_SHRINKAGE = 1e-6  # keeps a re-referenced cap's covariance invertible
+_ONE_ROW = np.ones(1, dtype=np.bool_)
+
+
+class _Others:
+    """What the prior's subjects say about one cap. `means` is (subjects, 2, d, d)."""
+
+    def __init__(self, means: Array) -> None:
+        first, second = shrink(means, _SHRINKAGE).swapaxes(0, 1)
+        self.usual = (first + second).mean(axis=0) / 2
+        self.shared = (
+            shared_filters(first, second, PENALTIES),
+            shared_filters(second, first, PENALTIES),
+        )
+        self.filters = np.column_stack([filters[0] for filters in self.shared])
+        self.contrast = np.mean(log_power(second, self.filters) - log_power(first, self.filters), 0)
+
+    def display(self, filters: Array, weights: Array) -> Array:
+        """The share of each channel's power that each filter picks up, times its weight."""
+        shares = (self.usual @ filters) ** 2 / np.exp(log_power(self.usual, filters))
+        shown: Array = shares @ weights / self.usual.diagonal()
+        return shown[:, None]
+
+
+class _Encoder(CovarianceEncoder):
+    """Appends the standardised log power through both w₀, for use before the subject has an LDA."""
+
+    def __init__(self, others: _Others) -> None:
+        super().__init__(len(others.usual))
+        self._others = others
+        self._standardiser = Standardiser(1, 2)
+
+    def encode(self, epoch: Epoch) -> Encoded:
+        trial = super().encode(epoch)
+        scores = self._started(epoch).scores(self._powers(epoch.covariances, epoch), _ONE_ROW)
+        return Encoded(np.append(trial.features, scores), trial.quality)
+
+    def observe(self, epoch: Epoch, label: int | None) -> None:
+        self._standardiser = self._started(epoch)
+        self._standardiser.observe(self._powers(epoch.covariances, epoch), _ONE_ROW)
+        super().observe(epoch, label)
+
+    def state(self) -> dict[str, Array]:
+        return super().state() | self._standardiser.state()
+
+    def restore(self, state: dict[str, Array]) -> None:
+        super().restore(state)
+        self._standardiser.restore(state)
+
+    def _started(self, epoch: Epoch) -> Standardiser:
+        standardiser = deepcopy(self._standardiser)
+        if epoch.lead_in is not None:
+            standardiser.observe(self._powers(epoch.lead_in, epoch), ~standardiser.knows())
+        return standardiser
+
+    def _powers(self, covariances: Array, epoch: Epoch) -> Array:
+        covariance = filled(self.scaled(covariances, epoch), self._others.usual)
+        return log_power(covariance, self._others.filters)[None]
+
+
+class _Fitter(Fitter):
+    default_setting = 0  # a setting is a row of PENALTIES
+
+    def __init__(self, others: _Others) -> None:
+        self._others = others
+        # LDA on independent z-scores, whose classes differ as the others' log powers did.
+        weights = others.contrast / FIRST_SPREAD
+        shown = others.display(others.filters, weights)
+        self.untrained = Rule(lambda x: float(x[-2:] @ weights), shown)
+
+    def search(self, features: Array, signs: Array) -> float:
+        """The penalties with the fewest held-out errors, and of those the least held-out loss."""
+        trials = np.array([self._covariance(x) for x in features])
+        scores = np.empty((len(PENALTIES), len(signs)))
+        for held in folds(signs):
+            candidates = self._filters(trials[~held], signs[~held], slice(None))
+            for row, filters in zip(scores, candidates, strict=True):
+                powers = log_power(trials, filters)
+                row[held] = with_bias(powers[held]) @ lda(powers[~held], signs[~held])
+        errors, losses = np.sum(scores * signs <= 0, axis=1), LOGISTIC.value(scores, signs)
+        return float(np.lexsort((losses.sum(axis=1).round(6), errors))[0])
+
+    def fit(self, features: Array, signs: Array, setting: float) -> Rule:
+        trials = np.array([self._covariance(x) for x in features])
+        filters = self._filters(trials, signs, slice(int(setting), int(setting) + 1))[0]
+        weights = lda(log_power(trials, filters), signs)
+        return Rule(
+            lambda x: float(np.append(log_power(self._covariance(x), filters), 1.0) @ weights),
+            self._others.display(filters, weights[:-1]),
+        )
+
+    def _covariance(self, features: Array) -> Array:
+        return filled(unvectorise(features[:-2]), self._others.usual)
+
+    def _filters(self, trials: Array, signs: Array, rows: slice) -> Array:
+        """Shape (penalties, d, 2)."""
+        means = shrink(
+            np.array([trials[signs == sign].mean(axis=0) for sign in (-1, 1)]), _SHRINKAGE
+        )
+        filters = [
+            own_filters(means[k], means[1 - k], shared[rows], PENALTIES[rows])
+            for k, shared in enumerate(self._others.shared)
+        ]
+        return np.stack(filters, axis=-1)
+
+
+class MtlCsp(Method):
+    def plan(self, channels: Sequence[str], features: FeatureSet) -> Plan:
+        """At most 22 channels: the paper's where the cap has them, then those nearest to Cz."""
+
+        def preference(name: str) -> tuple[bool, float, str]:
+            distance = round(distance_deg(name, "Cz"), 3) if is_site(name) else np.inf
+            return name not in PAPER_SITES, distance, name
+
+        return Plan(tuple(sorted(channels, key=preference)[: len(PAPER_SITES)]), BANDS)
+
+    def summarise(self, trials: Iterable[Trial], training: Training) -> Array:
+        require_two(training.classes)
+        found: dict[str, list[Array]] = {name: [] for name in training.classes}
+        day = None
+        for trial in trials:
+            if trial.day != day:
+                encoder, day = CovarianceEncoder(len(training.plan.channels)), trial.day
+            found[trial.label].append(encoder.scaled(trial.epoch.covariances, trial.epoch))
+            encoder.observe(trial.epoch, None)
+        return np.array([mean_of_live(np.array(found[name])) for name in training.classes])
+
+    def train(self, summaries: Sequence[Array], training: Training) -> dict[str, Array]:
+        usual = mean_of_live(np.concatenate(summaries))
+        return {"class_means": np.array([[filled(m, usual) for m in own] for own in summaries])}
+
+    def decoder(
+        self,
+        prior: Prior,
+        channels: Sequence[str],
+        classes: Sequence[str],
+        window_s: tuple[float, float],
+        picked: bool = False,
+    ) -> Decoder:
+        order = int(class_sign(prior, classes))
+        known = prior.info.channels
+        plan = Plan(shared_with_prior(known, channels), BANDS)
+        kept = [known.index(name) for name in plan.channels]
+        means = prior.array("class_means", None, 2, len(known), len(known))
+        try:
+            others = _Others(means[:, ::order, kept][..., kept])
+        except np.linalg.LinAlgError:
+            raise MtlError(
+                'the prior is damaged: "class_means" are not covariances. Train it again',
+                "bad_prior",
+            ) from None
+        learners = partial(RefitLearner, _Fitter(others))
+        notices = fewer_channels(len(kept), len(known))
+        return Decoder(plan, partial(_Encoder, others), learners, notices)
+
+
+MTL_CSP = MtlCsp()

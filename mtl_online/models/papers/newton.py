@@ -1,0 +1,131 @@
+"""One solver for every smooth model: minimise Σᵢ loss(fᵢ(u), yᵢ) + λ/2 ‖u‖², with yᵢ = ±1.
+
+A model supplies its scores f and their derivatives, in coordinates u where its prior is N(0, I).
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg.lapack import dposv
+from scipy.special import expit
+
+from mtl_online.dsp.arrays import Array
+from mtl_online.models.papers.gaussian import Gaussian
+
+_MAX_STEPS = 200
+_MAX_HALVINGS = 30
+
+
+@dataclass(frozen=True)
+class Loss:
+    """A loss of (scores, signs), its first two derivatives, and the log-odds of a unit score."""
+
+    value: Callable[[Array, Array], Array]
+    slope: Callable[[Array, Array], Array]
+    bend: Callable[[Array], Array]
+    log_odds: float
+
+
+# A least-squares score estimates 2p − 1 = tanh(log-odds / 2), so near 0 the log-odds is twice it.
+SQUARED = Loss(lambda f, y: (f - y) ** 2 / 2, lambda f, y: f - y, np.ones_like, 2.0)
+LOGISTIC = Loss(
+    lambda f, y: np.logaddexp(0, -y * f),
+    lambda f, y: -y * expit(-y * f),
+    lambda f: expit(f) * expit(-f),
+    1.0,
+)
+
+
+class Scores(ABC):
+    """The scores of a fixed set of trials, as a function of `size` parameters."""
+
+    size: int
+
+    @abstractmethod
+    def __call__(self, u: Array) -> Array:
+        """f(u), shape (trials,)."""
+
+    @abstractmethod
+    def jacobian(self, u: Array) -> Array:
+        """∂f/∂u, shape (trials, size)."""
+
+    def curvature(self, slopes: Array) -> Array | float:
+        """Σᵢ slopesᵢ ∂²fᵢ/∂u². No score is more than quadratic, so it does not depend on u."""
+        return 0.0
+
+    def start(self, signs: Array) -> Array:
+        """Where to begin. A sign of 0 marks a trial that is held out."""
+        return np.zeros(self.size)
+
+
+class LinearScores(Scores):
+    """f = X w with w = μ + B u, where u has no more entries than there are trials or weights."""
+
+    def __init__(self, rows: Array, prior: Gaussian | None = None) -> None:
+        """`rows` has shape (trials, d). No `prior` means N(0, I)."""
+        n_trials, n_weights = rows.shape
+        self._mean = np.zeros(n_weights) if prior is None else prior.mean
+        if n_weights <= n_trials:
+            self._basis = np.eye(n_weights) if prior is None else prior.root
+        else:
+            # The optimum lies in μ + span(Σ Xᵀ), so the other directions can be dropped.
+            span = rows.T if prior is None else prior.covariance @ rows.T
+            values, vectors = np.linalg.eigh(rows @ span)
+            kept = values > 1e-12 * values[-1]
+            self._basis = span @ (vectors[:, kept] / np.sqrt(values[kept]))
+        self._offsets, self._design = rows @ self._mean, rows @ self._basis
+        self.size = self._basis.shape[1]
+
+    def __call__(self, u: Array) -> Array:
+        return self._offsets + self._design @ u
+
+    def jacobian(self, u: Array) -> Array:
+        return self._design
+
+    def weights(self, u: Array) -> Array:
+        return self._mean + self._basis @ u
+
+
+@dataclass(frozen=True)
+class Objective:
+    """The function to minimise. Trials whose sign is 0 take no part in it."""
+
+    scores: Scores
+    loss: Loss
+    signs: Array
+    strength: float
+
+    def __call__(self, u: Array) -> float:
+        losses = self.loss.value(self.scores(u), self.signs)
+        return float(losses @ np.abs(self.signs) + self.strength / 2 * (u @ u))
+
+    def derivatives(self, u: Array) -> tuple[Array, Array, Array]:
+        """The gradient, the Hessian, and its Gauss-Newton part, which is positive definite."""
+        scores, jacobian, used = self.scores(u), self.scores.jacobian(u), np.abs(self.signs)
+        slopes = used * self.loss.slope(scores, self.signs)
+        convex = (jacobian.T * (used * self.loss.bend(scores))) @ jacobian
+        convex.flat[:: len(u) + 1] += self.strength
+        gradient = slopes @ jacobian + self.strength * u
+        return gradient, convex + self.scores.curvature(slopes), convex
+
+    def minimum(self, start: Array | None = None, tolerance: float = 1e-12) -> Array:
+        """Newton's method with backtracking, until a step gains under `tolerance` of the value."""
+        u = self.scores.start(self.signs) if start is None else start
+        value = self(u)
+        for _ in range(_MAX_STEPS):
+            gradient, hessian, convex = self.derivatives(u)
+            _, step, failed = dposv(hessian, gradient)
+            if failed:
+                _, step, failed = dposv(convex, gradient)
+            for _ in range(_MAX_HALVINGS):
+                if (lower := self(u - step)) <= value:
+                    break
+                step /= 2
+            else:
+                break
+            u, gain, value = u - step, value - lower, lower
+            if gain <= tolerance * value:
+                break
+        return u

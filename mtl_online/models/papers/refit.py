@@ -1,0 +1,145 @@
+"""The learner of every method that is fitted afresh to all of a subject's trials."""
+
+import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from mtl_online.dsp.arrays import Array
+from mtl_online.errors import MtlError, listing
+from mtl_online.models.base import Encoded, Install, Learner, Refit
+from mtl_online.models.papers.search import can_search
+from mtl_online.models.prior import Prior
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A fitted model: the log-odds of the second class, and the weights to display."""
+
+    log_odds: Callable[[Array], float]
+    weights: Array
+
+    @classmethod
+    def undecided(cls, shape: tuple[int, int]) -> "Rule":
+        return cls(lambda _: 0.0, np.zeros(shape))
+
+    def probabilities(self, trial: Encoded) -> Array:
+        second = expit(self.log_odds(trial.features))
+        return np.array([1 - second, second])
+
+
+def linear_rule(weights: Array, display: Callable[[Array], Array]) -> Rule:
+    """Log-odds of wᵀx + b, where the bias b is the last of `weights`."""
+    return Rule(lambda x: float(x @ weights[:-1] + weights[-1]), display(weights[:-1]))
+
+
+class Fitter(ABC):
+    """A method's mathematics. `features` has shape (trials, d), and `signs` is ±1 per trial."""
+
+    untrained: Rule
+    needs_both_classes = True
+    default_setting = 1.0
+    """The hyperparameter while there are too few trials to search for it."""
+
+    def search(self, features: Array, signs: Array) -> float:
+        """The hyperparameter that cross-validation prefers."""
+        return self.default_setting
+
+    @abstractmethod
+    def fit(self, features: Array, signs: Array, setting: float) -> Rule:
+        """Fit from scratch, changing no state."""
+
+
+class RefitLearner(Learner):
+    """Keeps the trials. Its fit depends on them alone, never on an earlier fit."""
+
+    def __init__(self, fitter: Fitter) -> None:
+        self._fitter = fitter
+        self._trials: list[tuple[Array, int]] = []
+        self._rule = fitter.untrained
+        self._n_changes = self._n_changes_fitted = self._n_fitted = 0
+        self._last_search = (b"", fitter.default_setting)
+
+    def predict(self, trial: Encoded) -> Array:
+        return self._rule.probabilities(trial)
+
+    def learn(self, trial: Encoded, label: int) -> None:
+        self._trials.append((trial.features, label))
+        self._n_changes += 1
+
+    def unlearn(self, trial: Encoded, label: int) -> None:
+        del self._trials[
+            max(
+                index
+                for index, (features, known) in enumerate(self._trials)
+                if known == label and np.array_equal(features, trial.features)
+            )
+        ]
+        self._n_changes += 1
+
+    def weights(self) -> Array:
+        return self._rule.weights
+
+    def n_behind(self) -> int:
+        return len(self._trials) - self._n_fitted
+
+    def refit(self) -> Refit | None:
+        if self._n_changes == self._n_changes_fitted:
+            return None
+        trials, n_changes, last_search = list(self._trials), self._n_changes, self._last_search
+
+        def work() -> Install:
+            rule, search = _fit(self._fitter, trials, last_search)
+
+            def install() -> None:
+                if n_changes > self._n_changes_fitted:
+                    self._rule, self._last_search = rule, search
+                    self._n_changes_fitted, self._n_fitted = n_changes, len(trials)
+
+            return install
+
+        return work
+
+
+def _fit(
+    fitter: Fitter, trials: list[tuple[Array, int]], last_search: tuple[bytes, float]
+) -> tuple[Rule, tuple[bytes, float]]:
+    """The rule, and the search behind it: a digest of the trials searched, and what was found."""
+    if len({label for _, label in trials}) < (2 if fitter.needs_both_classes else 1):
+        return fitter.untrained, last_search
+    features = np.array([features for features, _ in trials])
+    signs = np.array([2.0 * label - 1 for _, label in trials])
+    # A search costs a hundred fits. It reads a round number of trials, so most refits reuse it.
+    n = len(trials) - len(trials) % (5 if len(trials) < 50 else 25)
+    digest = hashlib.sha256(features[:n].tobytes() + signs[:n].tobytes()).digest()
+    if digest == last_search[0]:
+        setting = last_search[1]
+    elif can_search(signs[:n]):
+        setting = fitter.search(features[:n], signs[:n])
+    else:
+        setting = fitter.default_setting
+    return fitter.fit(features, signs, setting), (digest, setting)
+
+
+def require_two(classes: Sequence[str]) -> None:
+    if len(classes) != 2:
+        raise MtlError(
+            f"the papers' models tell two classes apart, not {len(classes)} ({listing(classes)}): "
+            "name two with --cue or --classes, or use the aligned model",
+            "bad_classes",
+        )
+
+
+def class_sign(prior: Prior, classes: Sequence[str]) -> float:
+    """+1 if `classes` are the prior's two in its order, and −1 if they are in the other."""
+    require_two(classes)
+    if sorted(classes) != sorted(prior.info.classes):
+        raise MtlError(
+            f"this {prior.info.model} prior knows the classes {listing(prior.info.classes)}, not "
+            f"{listing(classes)}: name its classes with --cue, or train a prior on yours",
+            "bad_classes",
+        )
+    return 1.0 if tuple(classes) == prior.info.classes else -1.0
