@@ -1,0 +1,48 @@
+"""What `train` and `evaluate` both print: progress, warnings, and what they found."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+from mtl_online.errors import MtlError, listing
+from mtl_online.offline.survey import counted
+from mtl_online.offline.training import Study
+
+
+def _stderr() -> Console:
+    return Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
+
+
+def progress_bar(results: Iterable[Any], stage: str, total: int) -> Iterator[Any]:
+    with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=_stderr()) as bar:
+        yield from bar.track(results, total, description=stage)
+
+
+def warn(message: str) -> None:
+    _stderr().print(f"warning: {message}")
+
+
+def make_folder(folder: Path) -> None:
+    """Find out that the result cannot be written before the work, not after it."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise MtlError(
+            f'cannot make the folder "{folder}": {error.strerror}. Choose another --out'
+        ) from error
+
+
+def print_study(study: Study) -> None:
+    def by_class(trials: Counter[str]) -> str:
+        return counted(Counter({name: trials[name] for name in study.classes if trials[name]}))
+
+    print(f"Subjects: {len(study.subjects)}")
+    width = max(len(subject.survey.name) for subject in study.subjects)
+    for subject in study.subjects:
+        print(f"  {subject.survey.name:{width}}  {by_class(subject.tally.trials)}")
+    print(f"Trials: {study.trials.total()} ({by_class(study.trials)})")
+    print(f"Channels in common: {len(study.channels)} ({listing(study.channels)})", flush=True)

@@ -1,0 +1,35 @@
+"""`mtl-online train`: build a prior from recordings."""
+
+import argparse
+
+from mtl_online.cli.study import make_folder, print_study, progress_bar, warn
+from mtl_online.config import Settings
+from mtl_online.errors import UsageError, listing
+from mtl_online.models.prior import save_prior
+from mtl_online.offline.parallel import open_workers
+from mtl_online.offline.recordings import is_recording
+from mtl_online.offline.training import Model, read_study, train
+
+
+def run(settings: Settings, args: argparse.Namespace) -> int:
+    out = settings.out
+    if out is None or out.is_dir() or is_recording(out):
+        raise UsageError("train needs --out FILE, the prior to write, such as our-lab.npz")
+    if len(settings.model) > 1:
+        raise UsageError(f"train builds one model at a time, not {listing(settings.model)}")
+    model = Model.named(settings.model[0], settings.features)
+    make_folder(out.parent)
+    with open_workers(settings.jobs, settings.scheduler, progress_bar) as workers:
+        study = read_study(args.dirs, settings, [model], workers, warn)
+    print_study(study)
+    prior = train(study, settings.source, settings.licence)
+    save_prior(prior, out)
+
+    print(f"Channels used: {len(prior.info.channels)} ({listing(prior.info.channels, 24)})")
+    used = zip(study.subjects, prior.arrays.get("tasks_used", ()), strict=False)
+    if weak := [subject.survey.name for subject, kept in used if not kept]:
+        print(f"Left out of the prior, as near chance: {listing(weak, 40)}")
+    if model.method.min_tasks == 0:
+        print(f"{model.name} learns from each subject alone: the file holds only its settings")
+    print(f'Wrote "{out}": {model.name} on {model.features} features. Use it with --prior')
+    return 0

@@ -1,0 +1,71 @@
+"""Runs one function over many tasks: in this process, in several, or on a Dask cluster."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from joblib import Parallel, delayed, parallel_config
+from threadpoolctl import threadpool_limits
+
+from mtl_online.errors import MtlError, UsageError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+Progress = Callable[[Iterable[Any], str, int], Iterable[Any]]
+"""Passes results through as they come, given the name of the stage and their number."""
+
+_CONNECT_S = 15
+
+
+def _unseen(results: Iterable[Any], stage: str, total: int) -> Iterable[Any]:
+    return results
+
+
+def _on_one_thread(function: Callable[[Item], Result], item: Item) -> Result:
+    """The order of a threaded sum varies, and results must not depend on where they ran."""
+    with threadpool_limits(1):
+        return function(item)
+
+
+@dataclass(frozen=True)
+class Workers:
+    n_jobs: int = 1
+    progress: Progress = _unseen
+
+    def map(
+        self, stage: str, function: Callable[[Item], Result], items: Sequence[Item]
+    ) -> list[Result]:
+        """The results, in the order of `items`."""
+        parallel = Parallel(self.n_jobs, return_as="generator", batch_size=1)
+        results = parallel(delayed(_on_one_thread)(function, item) for item in items)
+        return list(self.progress(results, stage, len(items)))
+
+
+@contextmanager
+def open_workers(
+    jobs: int | None, scheduler: str | None, progress: Progress = _unseen
+) -> Iterator[Workers]:
+    """Workers for `--jobs` and `--scheduler`."""
+    if jobs == 0:
+        raise UsageError("bad --jobs (0): give a number of processes, or -1 for one per core")
+    if scheduler is None:
+        yield Workers(jobs or 1, progress)
+        return
+    from distributed import Client
+
+    try:
+        client = Client(scheduler, timeout=_CONNECT_S)
+    except (OSError, ValueError) as error:
+        raise MtlError(
+            f'no Dask scheduler answers at "{scheduler}" ({error}): start one, '
+            "or leave out --scheduler"
+        ) from error
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_CONNECT_S)
+        except TimeoutError as error:
+            raise MtlError(f'the Dask cluster at "{scheduler}" has no worker: start one') from error
+        with parallel_config(backend="dask"):
+            yield Workers(-1, progress)
