@@ -19,7 +19,7 @@ class QualityMeter:
     """Scores an epoch by its worst channel and band: how far its log power is from the usual.
 
     The distance is in units of that channel's own spread, so units and gains do not matter. An
-    artefact barely moves the level, but a lasting change becomes the new level in a few epochs.
+    artefact barely moves the level, but a lasting change becomes the new level in the end.
     """
 
     def __init__(self, n_bands: int, n_channels: int) -> None:
@@ -29,11 +29,12 @@ class QualityMeter:
 
     def score(self, epoch: Epoch) -> float:
         """1 for a clean epoch, falling to 0. Dead channels and new ones are not judged."""
+        return quality_of(self.deviations(epoch).max())
+
+    def deviations(self, epoch: Epoch) -> Array:
+        """How unusual each power is, in spreads: 0 where not judged. Shape (bands, channels)."""
         z = (_log_power(epoch.covariances) - self._level) / self._spread
-        z = z[:, epoch.live & (self._count > 0)]
-        worst = max(z.max(initial=0.0), -_FALL_WEIGHT * z.min(initial=0.0))
-        excess = max(0.0, float(worst) - _CLEAN_Z) / (_HALF_QUALITY_Z - _CLEAN_Z)
-        return 1 / (1 + excess**2)
+        return np.where(epoch.live & (self._count > 0), np.maximum(z, -_FALL_WEIGHT * z), 0.0)
 
     def observe(self, epoch: Epoch) -> None:
         """Move the usual level and spread towards the epoch's."""
@@ -61,6 +62,12 @@ class QualityMeter:
         self._level = state["quality_level"].copy()
         self._spread = state["quality_spread"].copy()
         self._count = state["quality_count"].copy()
+
+
+def quality_of(deviation: float) -> float:
+    """The score of an epoch whose worst deviation is this."""
+    excess = max(0.0, float(deviation) - _CLEAN_Z) / (_HALF_QUALITY_Z - _CLEAN_Z)
+    return 1 / (1 + excess**2)
 
 
 def _log_power(covariances: Array) -> Array:

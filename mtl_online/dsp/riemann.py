@@ -47,6 +47,29 @@ def shrink(matrices: Array, amount: float) -> Array:
     return shrunk
 
 
+def load_diagonal(matrices: Array, amount: float) -> Array:
+    """C + amount·diag(C): positive definite, and one noisy channel does not blur the others."""
+    loaded = matrices.copy()
+    diagonal = np.einsum("...ii->...i", loaded)
+    diagonal += amount * diagonal + _TINY**0.25
+    return loaded
+
+
+def cayley(matrices: Array) -> Array:
+    """2(A - I)(A + I)⁻¹, which is log A to second order, with eigenvalues held within ±2.
+
+    It takes an inverse where the logarithm takes an eigendecomposition, at a fifth of the time.
+    """
+    identity = _identity(matrices.shape[-1])
+    result: Array = 2 * identity - 4 * np.linalg.inv(matrices + identity)
+    return result
+
+
+@cache
+def _identity(size: int) -> Array:
+    return np.eye(size)
+
+
 def geodesic(start: Array, end: Array, fraction: float) -> Array:
     """The point S^½ (S^-½ E S^-½)^fraction S^½ on the shortest path from S to E."""
     root, whitener = roots(start)

@@ -4,6 +4,8 @@ import numpy as np
 
 from mtl_online.dsp.arrays import Array
 
+_BATCH = 16
+
 
 class RunningSums:
     """XᵀX and XᵀY over the trials so far, for d features and k targets."""
@@ -25,3 +27,31 @@ class RunningSums:
         system = covariance @ self.xx + np.eye(len(covariance))
         weights: Array = mean + np.linalg.solve(system, covariance @ (self.xy - self.xx @ mean))
         return weights
+
+
+class Posterior:
+    """The solution of `RunningSums.solve`, kept up to date by rank-one steps: O(d²) a trial.
+
+    It holds P = (Σ⁻¹ + XᵀX)⁻¹ in place of XᵀX, for a diagonal Σ. The columns of `weights` are
+    independent regressions that share Σ, so they may have different prior means.
+    """
+
+    def __init__(self, mean: Array, variances: Array) -> None:
+        self.weights = mean.copy()
+        # P = covariance - Σ scale·step·stepᵀ. Applying the steps in batches is several times
+        # quicker than rewriting the whole matrix with every trial.
+        self._covariance = np.diag(variances)
+        self._steps = np.zeros((_BATCH, len(variances)))
+        self._scales = np.zeros(_BATCH)
+        self._n_steps = 0
+
+    def add(self, x: Array, y: Array, weight: float = 1.0) -> None:
+        """Add a trial, shapes (d,) and (k,). The opposite weight takes it out again."""
+        step = self._covariance @ x - (self._scales * (self._steps @ x)) @ self._steps
+        scale = weight / (1 + weight * (x @ step))
+        self.weights += np.outer(step, scale * (y - x @ self.weights))
+        self._steps[self._n_steps], self._scales[self._n_steps] = step, scale
+        self._n_steps += 1
+        if self._n_steps == _BATCH:
+            self._covariance -= (self._steps.T * self._scales) @ self._steps
+            self._scales[:] = self._n_steps = 0

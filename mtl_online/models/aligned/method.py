@@ -1,45 +1,28 @@
-"""Training the prior, and fitting it to a cap."""
+"""Training the prior, and fitting it to a cap, a window and a set of classes."""
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 
 import numpy as np
 
-from mtl_online.dsp import riemann
 from mtl_online.dsp.arrays import Array
-from mtl_online.models.aligned.bandpower import BandpowerEncoder
+from mtl_online.errors import MtlError, Notice, listing
+from mtl_online.models.aligned.encoder import AlignedEncoder
+from mtl_online.models.aligned.layout import Layout
+from mtl_online.models.aligned.learner import AlignedLearner
 from mtl_online.models.aligned.montage import aligned_plan, choose_montage
-from mtl_online.models.base import Decoder, Encoded, Learner, Method, Plan, Training, Trial
+from mtl_online.models.aligned.patterns import Patterns, fit_patterns, no_patterns
+from mtl_online.models.aligned.summary import class_means
+from mtl_online.models.base import Decoder, Method, Plan, Training, Trial
 from mtl_online.models.prior import FeatureSet, Prior
-from mtl_online.models.sums import RunningSums
+
+_MIN_WINDOW_S = 0.5
+_TYPICAL_WINDOW_S = 3.0
 
 
-class _Learner(Learner):
-    def __init__(self, mean: Array) -> None:
-        self._mean = self._weights = mean
-        self._sums = RunningSums(*mean.shape)
+class AlignedMethod(Method):
+    """The prior is each subject's class means. All else is worked out for the cap, at load."""
 
-    def predict(self, trial: Encoded) -> Array:
-        logits = 2 * trial.features @ self._weights
-        odds: Array = np.exp(logits - logits.max())
-        return odds / float(odds.sum())
-
-    def learn(self, trial: Encoded, label: int) -> None:
-        self._add(trial, label, trial.quality)
-
-    def unlearn(self, trial: Encoded, label: int) -> None:
-        self._add(trial, label, -trial.quality)
-
-    def weights(self) -> Array:
-        difference = (self._weights[:, 1] - self._weights[:, 0]).reshape(-1, 4)
-        return np.pad(difference, ((0, 0), (0, 2)))
-
-    def _add(self, trial: Encoded, label: int, weight: float) -> None:
-        size, n_classes = self._mean.shape
-        self._sums.add(trial.features, 2 * (np.eye(n_classes)[label] - 1 / n_classes), weight)
-        self._weights = self._sums.solve(self._mean, 0.01 * np.eye(size))
-
-
-class Aligned(Method):
     feature_sets = ("aligned",)
     min_tasks = 1
 
@@ -47,17 +30,19 @@ class Aligned(Method):
         return aligned_plan(channels)
 
     def summarise(self, trials: Iterable[Trial], training: Training) -> Array:
-        size = len(training.plan.channels)
-        sums = np.zeros((len(training.classes), 4, size, size))
-        for trial in trials:
-            if trial.epoch.live.all():
-                bands = trial.epoch.covariances[:4]
-                traces = np.einsum("bii->b", bands)[:, None, None]
-                sums[training.classes.index(trial.label)] += bands / traces
-        return sums / np.maximum(np.einsum("kbii->kb", sums), 1e-9)[..., None, None]
+        return class_means(trials, training)
 
     def train(self, summaries: Sequence[Array], training: Training) -> dict[str, Array]:
-        return {"class_means": np.array(summaries)}
+        means = np.array(summaries)
+        useful = means.any(axis=(2, 3)).sum(axis=1) >= 2
+        if not useful.any():
+            raise MtlError(
+                f"no subject has three whole trials of two of the classes "
+                f"({listing(training.classes)}): give longer recordings, or check --cue",
+                "too_few_trials",
+            )
+        # Single precision is ample, and the zeros that it leaves halve the compressed file.
+        return {"class_means": means[useful].astype(np.float32).astype(np.float64)}
 
     def decoder(
         self,
@@ -67,22 +52,44 @@ class Aligned(Method):
         window_s: tuple[float, float],
         picked: bool = False,
     ) -> Decoder:
+        window_scale = _window_scale(window_s, prior)
         montage = choose_montage(channels, prior.info.channels, picked)
-        plan = montage.plan
-        mean = np.zeros((4 * len(plan.channels), len(classes)))
-        known = [name for name in classes if name in prior.info.classes]
-        if montage.sites and len(known) > 1:
-            sites = [prior.info.channels.index(site) for site in montage.sites]
-            means = prior.arrays["class_means"][:, [prior.info.classes.index(k) for k in known]]
-            means = means[means.any(axis=(2, 3, 4)).all(axis=1)][..., sites, :][..., sites]
-            means = riemann.shrink(means, 0.01)
-            whitener = riemann.powm(means.mean(axis=1, keepdims=True), -0.5)
-            power = np.log((whitener @ means @ whitener).diagonal(0, 3, 4)).mean(axis=0)
-            direction = (power - power.mean(axis=0)).T.reshape(len(mean), -1)
-            mean[:, [classes.index(k) for k in known]] = direction / np.linalg.norm(direction)
-        return Decoder(
-            plan, lambda: BandpowerEncoder(plan), lambda: _Learner(mean), montage.notices
+        plan, notices = montage.plan, montage.notices
+        if montage.sites:
+            patterns = fit_patterns(prior, montage.sites, classes)
+            notices += _class_notices(patterns, plan, classes, prior)
+        else:
+            patterns = no_patterns(len(plan.channels), len(classes))
+        layout = Layout(patterns)
+        new_encoder = partial(AlignedEncoder, plan, layout, window_scale)
+        return Decoder(plan, new_encoder, partial(AlignedLearner, plan, layout), notices)
+
+
+def _window_scale(window_s: tuple[float, float], prior: Prior) -> float:
+    """Brings a window's noise to that of 3 s. About half of it averages out with time."""
+    start, end = window_s
+    after_cue_s = end - max(start, 0.0)
+    if after_cue_s < _MIN_WINDOW_S:
+        raise MtlError(
+            f"the window {start:g} to {end:g} s has under {_MIN_WINDOW_S:g} s after the cue, too "
+            "little to measure the power of a rhythm. The prior was trained with --window "
+            f"{prior.info.window_s[0]:g} {prior.info.window_s[1]:g}",
+            "bad_window",
         )
+    return float(np.sqrt(2 / (1 + _TYPICAL_WINDOW_S / (end - start))))
 
 
-METHOD = Aligned()
+def _class_notices(
+    patterns: Patterns, plan: Plan, classes: Sequence[str], prior: Prior
+) -> tuple[Notice, ...]:
+    unaided = [name for name, row in zip(classes, patterns.contrasts, strict=True) if not row.any()]
+    if not unaided:
+        return ()
+    message = (
+        f"the prior cannot pick out {listing(unaided)} on {listing(plan.channels, 4)}, so that is "
+        f"learnt from labelled trials alone. Its classes are {listing(prior.info.classes)}"
+    )
+    return (Notice("no_prior_for_class", message),)
+
+
+METHOD = AlignedMethod()

@@ -11,12 +11,11 @@ from mtl_online.models.base import Plan
 
 SENSORIMOTOR = tuple(row + place for row in ("FC", "C", "CP") for place in "531z246")
 
-BANDS = Bands(((8.0, 11.0), (11.0, 14.0), (14.0, 20.0), (20.0, 30.0), (8.0, 30.0), (1.0, 4.0)))
+BANDS = Bands(((8.0, 11.0), (11.0, 14.0), (14.0, 20.0), (20.0, 30.0), (1.0, 4.0)))
 N_NARROW_BANDS = 4
-"""The narrow bands come first, then the wide one. The last is only for the quality meter."""
-N_DECODED_BANDS = 5
+"""The bands that are decoded. The one after them shows blinks to the quality meter only."""
 
-MAX_CHANNELS_READ = 24
+MAX_CHANNELS_READ = 22
 _NEAR_DEG = 20.0  # a little over one step of the 10-10 grid
 _FRONTAL = re.compile(r"N|AF|F(?!C)")  # these see the eyes, so they never stand in
 
