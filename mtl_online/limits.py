@@ -14,8 +14,8 @@ MAX_CUE_LATE_S = 10.0  # counted from the end of the cue's window
 MAX_EDITABLE_TRIALS = 1000  # the latest trials, which `label` and `undo` can reach
 NEW_DAY_S = 2 * 3600.0  # after a longer break the cap has been off
 
-MAX_REQUEST_BYTES = 32 * 2**20
-MAX_REQUEST_DEPTH = 8
-MAX_REQUEST_VALUES = 3_000_000
+MAX_REQUEST_BYTES = 64 * 2**20
+MAX_REQUEST_ROWS = 200_000
+MAX_REQUEST_VALUES = 5_000_000
 
 MAX_PRIOR_BYTES = 256 * 2**20  # unpacked

@@ -3,10 +3,12 @@
 import logging
 import os
 import sys
+from argparse import Namespace
 from collections.abc import Sequence
 from importlib import import_module
 
 from mtl_online.cli.parser import build_parser
+from mtl_online.describe import printable
 from mtl_online.errors import MtlError
 
 _EXTRAS = {
@@ -18,6 +20,11 @@ _EXTRAS = {
 }
 
 
+class _Formatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return printable(super().format(record))
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     # The matrices are small: more threads only take a core from the stimulus program.
     for library in ("OPENBLAS", "OMP", "MKL"):
@@ -26,34 +33,41 @@ def main(argv: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):  # a Windows console may lack a name's letters
             stream.reconfigure(errors="backslashreplace")
     args = build_parser().parse_args(argv)
-    logging.basicConfig(format="%(asctime)s  %(message)s", datefmt="%H:%M:%S")
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Formatter("%(asctime)s  %(message)s", "%H:%M:%S"))
+    logging.basicConfig(handlers=[handler])
     logging.getLogger("mtl_online").setLevel(logging.INFO)
     try:
-        from mtl_online.config import Settings, load_settings
-
-        keys = {field.alias or name for name, field in Settings.model_fields.items()}
-        flags = {
-            key: value for key, value in vars(args).items() if key in keys and value is not None
-        }
-        settings = load_settings(getattr(args, "config", None), flags)
-        status: int = import_module(f"mtl_online.cli.{args.command}").run(settings, args)
+        return _run(args)
     except MtlError as error:
-        print(f"mtl-online: {error}", file=sys.stderr)
+        print(printable(f"mtl-online: {error}"), file=sys.stderr)
         return error.exit_code
-    except ModuleNotFoundError as error:
-        extra = _EXTRAS.get((error.name or "").partition(".")[0])
-        if extra is None:
-            raise
-        print(
-            f"mtl-online: this needs {error.name}, of the extra mtl-online[{extra}]. "
-            f'In the project\'s folder, run: pip install ".[{extra}]"',
-            file=sys.stderr,
-        )
-        return 1
     except KeyboardInterrupt:
         print("mtl-online: interrupted", file=sys.stderr)
         return 1
     except BrokenPipeError:  # the reader has seen enough, as `head` does
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
+
+
+def _run(args: Namespace) -> int:
+    # Imported here, so that --help does not wait for them.
+    from mtl_online.client import ClientError
+    from mtl_online.config import Settings, load_settings
+
+    keys = {field.alias or name for name, field in Settings.model_fields.items()}
+    flags = {key: value for key, value in vars(args).items() if key in keys and value is not None}
+    settings = load_settings(getattr(args, "config", None), flags)
+    try:
+        status: int = import_module(f"mtl_online.cli.{args.command}").run(settings, args)
+    except ClientError as error:
+        raise MtlError(str(error)) from error
+    except ModuleNotFoundError as error:
+        extra = _EXTRAS.get((error.name or "").partition(".")[0])
+        if extra is None:
+            raise
+        raise MtlError(
+            f"this needs {error.name}, of the extra mtl-online[{extra}]. "
+            f'In the project\'s folder, run: pip install ".[{extra}]"'
+        ) from error
     return status

@@ -2,11 +2,12 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
+_LONGEST = 200
 _BRAINVISION = re.compile(r"(?:mk\d+=|[a-z]+/)+(?:[a-z]+[,/])?(.+?)(?:,.*)?")
 
 
@@ -20,12 +21,22 @@ def marker_key(text: str) -> str:
     return f"{value + 0.0:.15g}" if math.isfinite(value) else key
 
 
-def marker_keys(text: str) -> Iterator[str]:
-    """The keys that a marker answers to: itself, then what follows a BrainVision prefix."""
-    key = marker_key(text)
-    yield key
-    if match := _BRAINVISION.fullmatch(key):
-        yield marker_key(match[1])
+def cue_key(texts: Sequence[str], cues: Container[str]) -> str | None:
+    """The cue that a marker matches, on any of its channels, whole or after a BrainVision prefix."""
+    for key in map(marker_key, texts):
+        if key in cues:
+            return key
+        match = _BRAINVISION.fullmatch(key[:_LONGEST])
+        if match and marker_key(match[1]) in cues:
+            return marker_key(match[1])
+    return None
+
+
+def marker_text(texts: Sequence[str]) -> str:
+    """A marker as a message shows it, with numbers in their shortest form."""
+    keys = [marker_key(text) for text in texts]
+    shown = (key if key[:1].isdigit() else text for key, text in zip(keys, texts, strict=True))
+    return " | ".join(shown)[:60]
 
 
 def value_columns(labels: Sequence[str]) -> list[int]:

@@ -189,9 +189,9 @@ class Segmenter:
             return None
 
 
-def pieces(n_samples: int, rate_hz: float) -> Iterator[slice]:
+def pieces(n_samples: int, rate_hz: float, length_s: float = PIECE_S) -> Iterator[slice]:
     """Slices that cut a long chunk into what a segmenter takes at once."""
-    size = round(PIECE_S * rate_hz)
+    size = max(1, round(length_s * rate_hz))
     return (slice(at, at + size) for at in range(0, n_samples, size))
 
 

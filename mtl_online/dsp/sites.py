@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from functools import cache
 
 import numpy as np
@@ -64,6 +65,11 @@ def map_position(site: str) -> tuple[float, float]:
     """Where to draw a site, seen from above: x to the right, y to the nose, radius 1 at Nz."""
     x, y = _PLACES[site]
     return x / 90, y / 90
+
+
+def map_positions(names: Iterable[str]) -> list[tuple[float, float] | None]:
+    """Where to draw each channel, or None for one that is not at a known site."""
+    return [map_position(name) if is_site(name) else None for name in names]
 
 
 @cache

@@ -48,6 +48,7 @@ def read(path: Path, eeg: str | None) -> Iterator[Recording]:
         markers,
         started=date.timestamp() + raw.first_time if dated else None,
         trigger=None if markers else trigger_candidate(source),
+        unit="volts",
     )
 
 

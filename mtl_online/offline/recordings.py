@@ -46,6 +46,7 @@ class Recording:
     started: float | None = None
     trigger: str | None = None
     labelled: bool = False
+    unit: str = ""
 
     @property
     def duration_s(self) -> float:
@@ -61,8 +62,8 @@ def is_recording(path: Path) -> bool:
     return extension(path) in _READERS
 
 
-def read_recordings(path: Path, eeg: str | None = None) -> Iterator[Recording]:
-    """The file's one recording, or a journal's several. `eeg` names a stream of an XDF file."""
+def check_readable(path: Path) -> None:
+    """Raise what can be told without opening the file."""
     kind = extension(path)
     if not path.is_file():
         problem = "is a folder: give the files in it" if path.is_dir() else "does not exist"
@@ -77,6 +78,12 @@ def read_recordings(path: Path, eeg: str | None = None) -> Iterator[Recording]:
             f'"{path}" is not of a known format: convert it to one of {listing(_READERS)}',
             "bad_recording",
         )
+
+
+def read_recordings(path: Path, eeg: str | None = None) -> Iterator[Recording]:
+    """The file's one recording, or a journal's several. `eeg` names a stream of an XDF file."""
+    check_readable(path)
+    kind = extension(path)
     reader = import_module(f"mtl_online.offline.{_READERS[kind]}")
     try:
         yield from reader.read(path, eeg)

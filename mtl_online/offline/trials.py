@@ -1,22 +1,19 @@
 """A recording's cues, and its trials as the live engine would have cut them."""
 
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
 from mtl_online.config import Inputs
 from mtl_online.dsp.channels import Cap, Picker, read_cap
 from mtl_online.dsp.epoch import Epoch
-from mtl_online.dsp.markers import TriggerChannel, marker_key, marker_keys
-from mtl_online.dsp.segmenter import Segmenter, Spoilt, Whole, pieces
+from mtl_online.dsp.markers import TriggerChannel, cue_key, marker_key, marker_text
+from mtl_online.dsp.segmenter import PIECE_S, Segmenter, Spoilt, Whole, pieces
 from mtl_online.errors import MtlError, listing
 from mtl_online.limits import NEW_DAY_S
 from mtl_online.models.base import Plan
 from mtl_online.offline.recordings import Marker, Recording
-
-ENDED = "the recording ends before the window does"
 
 Cue = tuple[float, str | None]
 """Its time and its label."""
@@ -48,10 +45,7 @@ def markers_of(recording: Recording, trigger_column: int | None) -> list[Marker]
 
 def marker_summary(markers: list[Marker]) -> str:
     """Each marker with its count, for a message."""
-    counts = Counter(
-        "/".join(key if (key := marker_key(text))[:1].isdigit() else text for text in texts)[:60]
-        for _, texts in markers
-    )
+    counts = Counter(marker_text(texts) for _, texts in markers)
     return listing((f'"{text}" ×{count}' for text, count in counts.most_common()), 20)
 
 
@@ -61,11 +55,7 @@ def cues_of(recording: Recording, inputs: Inputs) -> list[Cue]:
     table = inputs.cue_table()
     if recording.labelled:
         table = {"cue": None} | {marker_key(name): name for name in inputs.class_names()}
-    cues = []
-    for time, texts in markers:
-        keys = [key for text in texts for key in marker_keys(text) if key in table]
-        if keys:
-            cues.append((time, table[keys[0]]))
+    cues = [(time, table[key]) for time, texts in markers if (key := cue_key(texts, table))]
     if not markers:
         raise MtlError(
             f'"{recording.path}" has no markers: if they are on a channel, name it with --trigger',
@@ -80,15 +70,19 @@ def cues_of(recording: Recording, inputs: Inputs) -> list[Cue]:
     return cues
 
 
-def timed_pieces(recording: Recording, cues: list[Cue]) -> Iterator[tuple[range, slice]]:
-    """The recording as chunks, each after the indices of the cues that fall before its end."""
-    times = np.array([time for time, _ in cues])
+def timed_pieces(
+    recording: Recording, times: list[float], length_s: float = PIECE_S
+) -> Iterator[tuple[range, slice]]:
+    """The recording as chunks, each after the indices of the `times` that come before its end.
+
+    The last chunk is empty, and has those that come after the recording.
+    """
     given = 0
-    for piece in pieces(len(recording.times), recording.source.rate_hz):
-        due = max(given, int(np.searchsorted(times, recording.times[piece][-1], side="right")))
+    for piece in pieces(len(recording.times), recording.source.rate_hz, length_s):
+        due = bisect_right(times, recording.times[piece][-1], given)
         yield range(given, due), piece
         given = due
-    yield range(given, len(cues)), slice(0, 0)
+    yield range(given, len(times)), slice(0, 0)
 
 
 def cut_trials(
@@ -99,7 +93,7 @@ def cut_trials(
     cues = cues_of(recording, inputs)
     segmenter = Segmenter(plan.bands, recording.source.rate_hz, len(plan.channels), window_s)
     unanswered = dict(enumerate(cues))
-    for due, piece in timed_pieces(recording, cues):
+    for due, piece in timed_pieces(recording, [time for time, _ in cues]):
         for key in due:
             segmenter.open(key, cues[key][0])
         if piece.stop:

@@ -1,0 +1,54 @@
+"""Messages in words, for the daemon's log and the terminal."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+
+def printable(text: object) -> str:
+    """Names come from streams and files: keep their control characters off the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in str(text))
+
+
+def quoted(value: str) -> str:
+    """A flag's value as it is typed."""
+    return f'"{value}"' if " " in value else value
+
+
+def trial_line(fields: Mapping[str, Any]) -> str:
+    """A `prediction` or a `rejected` message."""
+    trial = f"trial {fields['trial']:>3}"
+    if "reason" in fields:
+        return f"{trial}  rejected ({fields['reason']}): {fields['message']}"
+    decision, label = fields["decision"], fields["label"]
+    parts = [trial, f"{decision:<5} {fields['probabilities'][decision]:>4.0%}"]
+    if label is not None:
+        parts.append("correct" if label == decision else f"wrong, it was {label}")
+    if fields["early"]:
+        parts.append("(early)")
+    if fields["quality"] < 0.5:
+        parts.append(f"(noisy: quality {fields['quality']:.2f})")
+    return "  ".join(parts)
+
+
+def summary(results: Iterable[Mapping[str, Any]]) -> str:
+    """How a run of `prediction` and `rejected` messages went."""
+    results = list(results)
+    predictions = [fields for fields in results if "decision" in fields]
+    hits = [p["decision"] == p["label"] for p in predictions if p["label"] is not None]
+    text = f"{len(predictions)} predicted, {len(results) - len(predictions)} rejected."
+    if hits:
+        text += (
+            f" Accuracy {sum(hits) / len(hits):.1%} ({sum(hits)} of {len(hits)} labelled trials)"
+        )
+        if len(hits) >= 40:
+            late = hits[len(hits) // 2 :]
+            text += f", and {sum(late) / len(late):.1%} over the last {len(late)}"
+        text += "."
+    return text
+
+
+def table(rows: Iterable[Iterable[object]]) -> str:
+    """Rows in aligned columns."""
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)

@@ -1,0 +1,85 @@
+"""The `calibrate` operation: a trial that is sent whole."""
+
+import numpy as np
+
+from mtl_online.config import Inputs
+from mtl_online.dsp.channels import Cap, Picker, Source, read_cap
+from mtl_online.dsp.epoch import LEAD_IN_S
+from mtl_online.dsp.segmenter import RawEpoch, Spoilt, cut_alone
+from mtl_online.engine.events import Decoded, Emit, Recorded
+from mtl_online.engine.subject import Subject
+from mtl_online.errors import MtlError, listing
+from mtl_online.protocol import CalibrateRequest
+
+_CODE = "bad_trial"
+
+
+def calibrate(
+    request: CalibrateRequest,
+    subject: Subject,
+    stream: tuple[Source, Cap] | None,
+    inputs: Inputs,
+    emit: Emit,
+) -> None:
+    """Predict the trial and then learn it. If it cannot be learnt, raise and change nothing."""
+    setup, picked = subject.setup, inputs.pick is not None
+    label = setup.class_named(request.label)
+    if subject.frozen:
+        raise MtlError("learning is frozen: send freeze with frozen false first", "frozen")
+    cap, rate_hz = _layout(request, stream, inputs)
+    plan = (subject.model.decoder if subject.model else setup.decoder(cap.names, picked)).plan
+    if set(plan.channels).isdisjoint(cap.names):
+        raise MtlError(
+            f"the trial has {listing(cap.names)}, and the model reads {listing(plan.channels)}",
+            _CODE,
+        )
+    samples = np.array(request.samples)
+    first = max(0, request.cue_index - round(LEAD_IN_S * rate_hz))
+    needed = request.cue_index + int(setup.window_s[1] * rate_hz + 0.45)
+    if len(samples) < needed:
+        raise MtlError(
+            f"samples has {len(samples)} rows, but the window ends {setup.window_s[1]:g} s after "
+            f"the cue at row {request.cue_index}: at {rate_hz:g} Hz that takes {needed}",
+            _CODE,
+        )
+    samples = Picker(cap, plan.channels)(samples[first:needed])
+    raw = RawEpoch(samples, request.cue_index - first, rate_hz, rate_hz)
+    result = cut_alone(raw, plan.bands, setup.window_s)
+    if isinstance(result, Spoilt):
+        raise MtlError(f"the trial cannot be learnt: {result.message}", _CODE)
+
+    model = subject.model or subject.fit(cap.names, picked)
+    encoded = model.encoders[True].encode(result.epoch)
+    probabilities = model.ledger.learner.predict(encoded).tolist()
+    trial = subject.next_sent()
+    emit(Recorded(trial, None, plan.channels, raw))
+    decoded = Decoded(trial, dict(zip(setup.classes, probabilities, strict=True)), encoded)
+    subject.record(decoded, result.epoch, label)
+
+
+def _layout(
+    request: CalibrateRequest, stream: tuple[Source, Cap] | None, inputs: Inputs
+) -> tuple[Cap, float]:
+    widths = {len(row) for row in request.samples}
+    if len(widths) != 1:
+        found = f"rows of {listing(sorted(widths))} values" if widths else "no rows"
+        raise MtlError(f"samples has {found}: send one row per sample, all as long", _CODE)
+    (width,) = widths
+    rate_hz = request.rate_hz or (stream[0].rate_hz if stream else None)
+    if rate_hz and request.channels:
+        expected = len(request.channels)
+        cap = read_cap(Source("the trial", rate_hz, tuple(request.channels)), pick=inputs.pick)
+    elif rate_hz and stream:
+        source, cap = stream
+        expected = len(source.labels)
+        if width == len(cap.names) != expected:  # only the channels that `status` lists
+            expected, cap = width, Cap(cap.names, tuple(range(width)))
+    else:
+        raise MtlError("there is no stream yet: give both rate_hz and channels", "no_stream")
+    if width != expected:
+        raise MtlError(
+            f"samples has {width} columns for {expected} channels: "
+            "send one row per sample and one column per channel",
+            _CODE,
+        )
+    return cap, rate_hz

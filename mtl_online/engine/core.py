@@ -1,0 +1,236 @@
+"""From chunks and cues to predictions."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mtl_online.config import Inputs
+from mtl_online.dsp.arrays import Array
+from mtl_online.dsp.channels import Cap, Picker, Source
+from mtl_online.dsp.epoch import Epoch
+from mtl_online.dsp.markers import TriggerChannel, cue_key, marker_text
+from mtl_online.dsp.segmenter import Part, Segmenter, Spoilt, Whole, pieces
+from mtl_online.engine.events import Decoded, Emit, Recorded
+from mtl_online.engine.model import Model
+from mtl_online.engine.subject import Subject
+from mtl_online.errors import MtlError, Notice, listing
+from mtl_online.limits import MAX_PENDING_CUES
+from mtl_online.models.base import Encoded
+from mtl_online.protocol import CueAccepted, Feedback, Prediction, Rejected
+
+_FEEDBACK_EVERY_S = 0.1
+_STRAY_MARKERS_KEPT = 12
+_TOO_MANY = f"{MAX_PENDING_CUES} cues are already waiting for their signal"
+
+
+@dataclass
+class _Cue:
+    time: float
+    label: str | None
+    answer: dict[str, float] | None = None
+
+
+class Stream:
+    """A source, and the engine's hold on its signal."""
+
+    def __init__(self, source: Source, cap: Cap, model: Model, segmenter: Segmenter) -> None:
+        self.source, self.cap, self.segmenter = source, cap, segmenter
+        self.plan = model.decoder.plan
+        self.pick = Picker(cap, self.plan.channels)
+        self.trigger = TriggerChannel()
+        self.live = np.ones(len(self.plan.channels), dtype=bool)
+        self.feedback_due = 0
+
+    def channels(self, live: bool) -> list[str]:
+        """The decoder's channels in this cap that are live, or that are flat."""
+        pairs = zip(self.plan.channels, self.live.tolist(), strict=True)
+        return [name for name, is_live in pairs if is_live == live and name in self.cap.names]
+
+
+class Engine:
+    """Every cue ends in exactly one `Prediction` or `Rejected`, which is emitted before learning."""
+
+    def __init__(
+        self, subject: Subject, inputs: Inputs, emit: Emit, decide_at: float | None = None
+    ) -> None:
+        self.subject, self._emit, self._decide_at = subject, emit, decide_at
+        self.stream: Stream | None = None
+        self._classes = subject.setup.classes
+        self._picked = inputs.pick is not None
+        self._cue_table = inputs.cue_table()
+        self._cues: dict[int, _Cue] = {}
+        self.any_cue = False
+        self._strays: Counter[str] = Counter()
+
+    def attach(self, source: Source, cap: Cap) -> None:
+        """Begin on a new stream. Raises `MtlError` if it cannot be decoded."""
+        model = self.subject.fit(cap.names, self._picked)
+        plan, window_s = model.decoder.plan, self.subject.setup.window_s
+        early = self._decide_at is not None
+        segmenter = Segmenter(plan.bands, source.rate_hz, len(plan.channels), window_s, early)
+        self.stream = Stream(source, cap, model, segmenter)
+        for trial, cue in self._cues.items():
+            segmenter.open(trial, cue.time)
+
+    def switch(self, subject: Subject) -> None:
+        """Go on with another person, on the same signal."""
+        stream = self.stream
+        model = subject.fit(stream.cap.names, self._picked) if stream else None
+        self.abandon("cancelled", "the subject was switched")
+        self.subject = subject
+        if stream and model and model.decoder.plan != stream.plan:
+            self.attach(stream.source, stream.cap)
+
+    def feed(self, samples: NDArray[np.number], stamps: Array) -> None:
+        """Take a chunk of the stream, (n, channels), and its n time stamps."""
+        stream = self.stream
+        assert stream
+        for piece in pieces(len(stamps), stream.source.rate_hz):
+            chunk, times = samples[piece], stamps[piece]
+            stream.segmenter.history.append(stream.pick(chunk), times)
+            self._cut(stream)
+            if stream.cap.trigger is not None:
+                for row, code in stream.trigger.events(chunk[:, stream.cap.trigger]):
+                    self.marker(float(times[row]), (str(code),))
+
+    def marker(self, time: float, texts: Sequence[str]) -> None:
+        """Take a marker, with its text on each channel of its stream."""
+        key = cue_key(texts, self._cue_table)
+        if key is None:
+            text = marker_text(texts)
+            if text != "0" and (text in self._strays or len(self._strays) < _STRAY_MARKERS_KEPT):
+                self._strays[text] += 1
+        elif len(self._cues) < MAX_PENDING_CUES:
+            self.cue(time, self._cue_table[key])
+        else:
+            trial = self.subject.next_cue()
+            self._emit(
+                Rejected(trial=trial, cue_time=time, reason="too_many_cues", message=_TOO_MANY)
+            )
+
+    def cue(self, time: float, label: str | None) -> int:
+        """Give a cue, before or after its signal. Returns its trial."""
+        label = label and self.subject.setup.class_named(label)
+        if len(self._cues) >= MAX_PENDING_CUES:
+            raise MtlError(_TOO_MANY, "too_many_cues")
+        trial, self.any_cue = self.subject.next_cue(), True
+        self._cues[trial] = _Cue(time, label)
+        self._emit(CueAccepted(trial=trial, cue_time=time, label=label))
+        if self.stream:
+            self.stream.segmenter.open(trial, time)
+            self._cut(self.stream)
+        return trial
+
+    def label(self, trial: int, label: str) -> None:
+        label = self.subject.setup.class_named(label)
+        if trial in self._cues:
+            self._cues[trial].label = label
+        else:
+            self.subject.label(trial, label)
+
+    def abandon(self, reason: str, message: str, before: float = np.inf) -> None:
+        """Reject the waiting cues that were given `before` a time."""
+        for trial in [trial for trial, cue in self._cues.items() if cue.time < before]:
+            if self.stream:
+                self.stream.segmenter.drop(trial)
+            self._reject(Spoilt(trial, reason, message))
+
+    def feedback(self) -> None:
+        """Emit the probabilities of the latest window, unless that was done just now."""
+        stream = self.stream
+        assert stream
+        timeline = stream.segmenter.history.timeline
+        if timeline.stop < stream.feedback_due:
+            return
+        interval = round(_FEEDBACK_EVERY_S * stream.source.rate_hz)
+        stream.feedback_due = max(stream.feedback_due + interval, timeline.stop + interval // 2)
+        epoch = stream.segmenter.latest()
+        if epoch is not None:
+            stream.live = epoch.live
+            begun = [trial for trial, cue in self._cues.items() if cue.time <= timeline.latest]
+            probabilities = self._named(self._predict(epoch)[1])
+            self._emit(Feedback(probabilities=probabilities, trial=max(begun, default=None)))
+
+    def notices(self) -> list[Notice]:
+        notices = []
+        if self.stream:
+            notices += [*self.stream.cap.notices, *self.subject.notices]
+            if flat := self.stream.channels(live=False):
+                message = f"no signal on {listing(flat)}: check the electrodes. Decoding goes on"
+                notices.append(Notice("flat_channels", message))
+        if self._strays and not self.any_cue:
+            message = (
+                f"no marker so far is a cue ({listing(self._cue_table)}). Seen: "
+                f"{listing(map(repr, self._strays))}. Say what they mean with --cue MARKER=CLASS"
+            )
+            notices.append(Notice("no_cue_matched", message))
+        if self.subject.model:
+            notices += self.subject.model.ledger.diagnosis.notices()
+        return notices
+
+    def _cut(self, stream: Stream) -> None:
+        for result in stream.segmenter.cuts():
+            match result:
+                case Whole():
+                    self._decode(stream, result)
+                case Part():
+                    self._decide_early(result)
+                case Spoilt():
+                    self._reject(result)
+
+    def _predict(self, epoch: Epoch) -> tuple[Encoded, Array]:
+        model = self.subject.model
+        assert model
+        encoded = model.encoders[False].encode(epoch)
+        return encoded, model.ledger.learner.predict(encoded)
+
+    def _named(self, probabilities: Array) -> dict[str, float]:
+        return dict(zip(self._classes, probabilities.tolist(), strict=True))
+
+    def _decode(self, stream: Stream, whole: Whole) -> None:
+        trial, epoch, span = whole
+        encoded, probabilities = self._predict(epoch)
+        answer = self._cues[trial].answer or self._answer(trial, probabilities, encoded, False)
+        cue = self._cues.pop(trial)
+        stream.live = epoch.live
+        self._emit(Recorded(trial, cue.time, stream.plan.channels, stream.segmenter.raw(span)))
+        self.subject.record(Decoded(trial, answer, encoded), epoch, cue.label)
+
+    def _decide_early(self, part: Part) -> None:
+        if self._decide_at is None or self._cues[part.key].answer:
+            return
+        encoded, probabilities = self._predict(part.epoch)
+        # The model expects a whole window, and log odds grow in step with the signal seen.
+        probabilities = probabilities**part.fraction
+        probabilities /= probabilities.sum()
+        if probabilities.max() >= self._decide_at:
+            self._answer(part.key, probabilities, encoded, True)
+
+    def _answer(
+        self, trial: int, probabilities: Array, encoded: Encoded, early: bool
+    ) -> dict[str, float]:
+        cue, model = self._cues[trial], self.subject.model
+        assert model
+        cue.answer = answer = self._named(probabilities)
+        self._emit(
+            Prediction(
+                trial=trial,
+                cue_time=cue.time,
+                probabilities=answer,
+                decision=max(answer, key=answer.__getitem__),
+                label=cue.label,
+                n_learned=model.ledger.n_learned - model.ledger.learner.n_behind(),
+                quality=encoded.quality,
+                early=early,
+            )
+        )
+        return answer
+
+    def _reject(self, spoilt: Spoilt) -> None:
+        trial, reason, message = spoilt
+        cue = self._cues.pop(trial)
+        if cue.answer is None:
+            self._emit(Rejected(trial=trial, cue_time=cue.time, reason=reason, message=message))

@@ -1,0 +1,85 @@
+"""One subject's model on one decoder: the ledger, and the encoders that follow the signal."""
+
+from mtl_online.dsp.channels import Cap, Picker
+from mtl_online.dsp.segmenter import RawEpoch, Whole, cut_alone
+from mtl_online.engine.events import (
+    Aligned,
+    Decoded,
+    Emit,
+    Labelled,
+    NewDay,
+    Past,
+    Reencoded,
+    Reset,
+    Step,
+)
+from mtl_online.engine.ledger import Ledger
+from mtl_online.engine.setup import Setup
+from mtl_online.models.base import Decoder, Encoded
+
+
+class Model:
+    def __init__(self, setup: Setup, decoder: Decoder) -> None:
+        self._setup = setup
+        self.decoder = decoder
+        self.digest = setup.digest(decoder)
+        self.ledger = Ledger(setup, decoder)
+        self._realign()
+
+    def _realign(self) -> None:
+        # Trials that are sent whole may be of another day or in other units, so they are
+        # aligned among themselves and leave the stream's alignment alone.
+        self.encoders = {sent: self.decoder.new_encoder() for sent in (False, True)}
+
+    def apply(self, step: Step) -> None:
+        match step:
+            case Decoded():
+                self.ledger.add(step)
+            case Labelled():
+                self.ledger.label(step)
+            case Reset():
+                self.ledger.reset()
+            case NewDay():
+                self._realign()
+                self.ledger.learner.new_day()
+
+    def catch_up(self) -> None:
+        """Do any slow refit now."""
+        if refit := self.ledger.learner.refit():
+            refit()()
+
+    def restore(self, past: Past) -> None:
+        """Become exactly the model that stored these features."""
+        for step in past.steps():
+            self.apply(step)
+        for aligned in past.alignments():
+            self.encoders[aligned.sent].restore(aligned.state)
+
+    def relearn(self, past: Past, emit: Emit) -> None:
+        """Learn from the raw trials that another decoder stored."""
+        steps = list(past.steps())
+        labels = {s.trial: s.label for s in steps if isinstance(s, Labelled) and s.learn}
+        for step in steps:
+            if isinstance(step, Decoded):
+                encoded = self._encode_again(past, step.trial, labels.get(step.trial))
+                emit(Reencoded(step.trial, encoded))
+                step = Decoded(step.trial, step.probabilities, encoded)
+            self.apply(step)
+        for sent, encoder in self.encoders.items():
+            emit(Aligned(sent, encoder.state()))
+
+    def _encode_again(self, past: Past, trial: int, label: str | None) -> Encoded | None:
+        recorded = past.recorded(trial)
+        if recorded is None:
+            return None
+        raw, plan = recorded.raw, self.decoder.plan
+        cap = Cap(recorded.channels, tuple(range(len(recorded.channels))))
+        samples = Picker(cap, plan.channels)(raw.samples)
+        picked = RawEpoch(samples, raw.cue_index, raw.rate_hz, raw.true_rate_hz)
+        result = cut_alone(picked, plan.bands, self._setup.window_s)
+        if not isinstance(result, Whole):
+            return None
+        encoder = self.encoders[trial < 0]
+        encoded = encoder.encode(result.epoch)
+        encoder.observe(result.epoch, self._setup.index(label))
+        return encoded

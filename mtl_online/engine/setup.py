@@ -1,0 +1,63 @@
+"""What stays the same for a whole run: the prior, the classes and the window."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Self
+
+from mtl_online import __version__
+from mtl_online.config import Settings
+from mtl_online.errors import MtlError, listing
+from mtl_online.models.base import Decoder
+from mtl_online.models.prior import Prior, load_prior
+from mtl_online.models.registry import method_named
+
+
+@dataclass(frozen=True)
+class Setup:
+    prior: Prior
+    classes: tuple[str, ...]
+    window_s: tuple[float, float]
+    _decoders: dict[object, Decoder] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def load(cls, settings: Settings) -> Self:
+        prior = load_prior(settings.prior)
+        return cls(prior, settings.class_names(), settings.window or prior.info.window_s)
+
+    def decoder(self, channels: Sequence[str], picked: bool) -> Decoder:
+        """Raises `MtlError` if the prior cannot serve this cap, these classes or this window."""
+        key = (tuple(channels), picked)
+        if key not in self._decoders:
+            spellings = {name.casefold(): name for name in self.prior.info.classes}
+            classes = [spellings.get(name.casefold(), name) for name in self.classes]
+            method = method_named(self.prior.info.model)
+            decoder = method.decoder(self.prior, channels, classes, self.window_s, picked)
+            self._decoders.clear()  # only the latest cap is asked for again
+            self._decoders[key] = decoder
+        return self._decoders[key]
+
+    def check(self) -> None:
+        """Raise now, and not once the participant is seated, what no cap could mend."""
+        self.decoder(self.prior.info.channels or ("C3", "Cz", "C4"), picked=False)
+
+    def digest(self, decoder: Decoder) -> str:
+        """Equal for decoders that give equal features. Another release may compute them anew."""
+        parts = (__version__, self.prior.digest, self.classes, self.window_s, decoder.plan)
+        return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+    def index(self, label: str | None) -> int | None:
+        """A label's place among the classes, whatever its case. None if it is not one."""
+        keys = [name.casefold() for name in self.classes]
+        key = (label or "").strip().casefold()
+        return keys.index(key) if key in keys else None
+
+    def class_named(self, label: str) -> str:
+        index = self.index(label)
+        if index is None:
+            raise MtlError(
+                f'label "{label}" is not one of the classes ({listing(self.classes)}): '
+                "start the daemon with --classes to add it",
+                "unknown_label",
+            )
+        return self.classes[index]

@@ -1,0 +1,186 @@
+"""One person: their trials, their model, and the operations that change it."""
+
+from collections.abc import Sequence
+
+from mtl_online.dsp.epoch import Epoch
+from mtl_online.engine.events import (
+    Aligned,
+    Cued,
+    Decoded,
+    Emit,
+    Fitted,
+    Frozen,
+    Labelled,
+    NewDay,
+    Past,
+    Reset,
+    Step,
+)
+from mtl_online.engine.model import Model
+from mtl_online.engine.setup import Setup
+from mtl_online.errors import MtlError, Notice, listing
+from mtl_online.limits import MAX_EDITABLE_TRIALS
+from mtl_online.protocol import ModelChanged
+
+
+class Subject:
+    """Every change is an event that is applied and then emitted, for the journal to keep.
+
+    There is no `model` until a cap is known, from a stream, a `calibrate` trial or the `past`.
+    With `refit_later`, whoever owns the subject runs the learner's slow refits.
+    """
+
+    def __init__(
+        self,
+        setup: Setup,
+        emit: Emit,
+        past: Past | None = None,
+        no_learn: bool = False,
+        refit_later: bool = False,
+    ) -> None:
+        self.setup, self._emit, self._past = setup, emit, past
+        self._refit_later = refit_later
+        self.model: Model | None = None
+        self.notices: tuple[Notice, ...] = ()
+        self.latest_cue = self._latest_sent = 0
+        self.frozen = False
+        if past:
+            self._resume(past)
+        self._no_learn = no_learn
+        self.frozen |= no_learn
+
+    def _resume(self, past: Past) -> None:
+        self.latest_cue = past.latest_cue()
+        for step in past.steps():
+            if isinstance(step, Decoded):
+                self._latest_sent = min(self._latest_sent, step.trial)
+            elif isinstance(step, Frozen | NewDay):
+                self.frozen = isinstance(step, Frozen) and step.frozen
+        fitted = past.fitted()
+        if fitted is None:
+            return
+        try:
+            model = Model(self.setup, self.setup.decoder(fitted.channels, fitted.picked))
+        except MtlError:
+            return  # today's prior does not serve the last cap: wait for today's
+        if model.digest == fitted.digest:
+            model.restore(past)
+            model.catch_up()
+            self.model = model
+        else:
+            self._take_up(model, fitted.channels, fitted.picked)
+
+    def fit(self, channels: Sequence[str], picked: bool) -> Model:
+        """Get ready for a cap, keeping what has been learnt. Changes nothing if it raises."""
+        decoder = self.setup.decoder(channels, picked)
+        old, notices = self.model, decoder.notices
+        if old and old.decoder.plan == decoder.plan:
+            model = old
+        elif old and old.ledger.n_learned and self._must_keep(old, decoder.plan.channels):
+            model = old
+            if absent := [name for name in old.decoder.plan.channels if name not in channels]:
+                message = f"the model was learnt with {listing(absent)} too: it does without them"
+                notices = (*notices, Notice("channels_changed", message))
+        else:
+            model = self._take_up(Model(self.setup, decoder), channels, picked)
+        self.notices = notices
+        return model
+
+    def _must_keep(self, old: Model, wanted: Sequence[str]) -> bool:
+        known = old.decoder.plan.channels
+        if set(wanted) <= set(known):
+            return True
+        if self._past and self._past.is_whole():
+            return False
+        if set(wanted).isdisjoint(known):
+            raise MtlError(
+                f"the model was learnt on {listing(known)}, and this cap has none of them: "
+                "name its channels with --channel-names, or start another subject",
+                "no_usable_channels",
+            )
+        return True
+
+    def _take_up(self, model: Model, channels: Sequence[str], picked: bool) -> Model:
+        if self._past:
+            model.relearn(self._past, self._emit)
+            model.catch_up()
+        self.model = model
+        self._emit(Fitted(tuple(channels), picked, model.digest))
+        return model
+
+    @property
+    def n_learned(self) -> int:
+        return self.model.ledger.n_learned if self.model else 0
+
+    def next_cue(self) -> int:
+        self.latest_cue += 1
+        self._emit(Cued(self.latest_cue))
+        return self.latest_cue
+
+    def next_sent(self) -> int:
+        self._latest_sent -= 1
+        return self._latest_sent
+
+    def record(self, decoded: Decoded, epoch: Epoch, label: str | None) -> None:
+        """Take in a trial whose prediction has been made."""
+        assert self.model
+        sent = decoded.trial < 0
+        encoder = self.model.encoders[sent]
+        encoder.observe(epoch, None if self.frozen else self.setup.index(label))
+        self._emit(Aligned(sent, encoder.state()))
+        self._apply(decoded)
+        if label is not None:
+            self._change(Labelled(decoded.trial, label, not self.frozen), not self.frozen)
+
+    def label(self, trial: int, label: str) -> None:
+        """A trial that was learnt is corrected even while learning is frozen."""
+        entry = self.model.ledger.entries.get(trial) if self.model else None
+        if entry is None:
+            why = (
+                f"the latest is {self.latest_cue}"
+                if trial > self.latest_cue
+                else f"it was rejected, or is not among the last {MAX_EDITABLE_TRIALS}"
+            )
+            raise MtlError(f"trial {trial} cannot be labelled: {why}", "unknown_trial")
+        learn = entry.learnt or not self.frozen
+        if (entry.label, entry.learnt) != (self.setup.index(label), learn):
+            self._change(Labelled(trial, label, learn), learn)
+
+    def undo(self) -> int:
+        trial = self.model.ledger.last_learnt() if self.model else None
+        if trial is None:
+            raise MtlError("there is no learnt trial to undo", "nothing_to_undo")
+        self._change(Labelled(trial, None, False))
+        return trial
+
+    def reset(self) -> None:
+        self._change(Reset())
+
+    def freeze(self, frozen: bool) -> None:
+        self.frozen, self._no_learn = frozen, False
+        self._emit(Frozen(frozen))
+
+    def new_day(self) -> None:
+        """The cap has been off: keep what was learnt, and align afresh."""
+        self.frozen = self._no_learn
+        self._apply(NewDay())
+
+    def realign(self) -> None:
+        """Another amplifier or cap is in use on the same day."""
+        frozen = self.frozen
+        self.new_day()
+        if frozen != self.frozen:
+            self.freeze(frozen)
+
+    def _apply(self, step: Step) -> None:
+        if self.model:
+            self.model.apply(step)
+        self._emit(step)
+
+    def _change(self, step: Step, announce: bool = True) -> None:
+        self._apply(step)
+        if self.model and not self._refit_later:
+            self.model.catch_up()
+        if announce:
+            accuracy = self.model.ledger.accuracy if self.model else None
+            self._emit(ModelChanged(n_learned=self.n_learned, accuracy=accuracy))

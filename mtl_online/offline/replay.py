@@ -1,0 +1,99 @@
+"""The live engine, run over one person's recordings."""
+
+import logging
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from mtl_online.config import Inputs, Settings
+from mtl_online.engine.core import Engine
+from mtl_online.engine.events import Event
+from mtl_online.engine.setup import Setup
+from mtl_online.engine.subject import Subject
+from mtl_online.errors import Notice, UsageError
+from mtl_online.offline.recordings import Recording, check_readable, read_recordings
+from mtl_online.offline.trials import Calendar, cap_of, cues_of, timed_pieces
+from mtl_online.protocol import Message, Prediction, Rejected
+
+log = logging.getLogger(__name__)
+
+
+class Replay:
+    """Feeds consecutive recordings to one subject. It stores nothing."""
+
+    def __init__(
+        self, setup: Setup, no_learn: bool = False, decide_at: float | None = None
+    ) -> None:
+        self.subject = Subject(setup, self._collect, no_learn=no_learn)
+        self.time = 0.0
+        """The recording's clock, which stands in for the LSL clock."""
+        self._decide_at = decide_at
+        self._calendar = Calendar()
+        self._results: list[Prediction | Rejected] = []
+        self._notices: list[Notice] = []
+
+    def _collect(self, output: Message | Event) -> None:
+        if isinstance(output, Prediction | Rejected):
+            self._results.append(output)
+
+    def run(self, recording: Recording, inputs: Inputs) -> Iterator[Prediction | Rejected]:
+        cues = cues_of(recording, inputs)
+        if self._calendar.is_new_day(recording):
+            self.subject.new_day()
+        engine = Engine(self.subject, inputs, self._collect, self._decide_at)
+        # The cues are already out of the trigger channel, if that is where they were.
+        engine.attach(recording.source, replace(cap_of(recording, inputs), trigger=None))
+        for due, piece in timed_pieces(recording, [time for time, _ in cues]):
+            for index in due:
+                engine.cue(*cues[index])
+            if piece.stop:
+                engine.feed(recording.samples[piece], recording.times[piece])
+                self.time = float(recording.times[piece][-1])
+            else:
+                engine.abandon("no_signal", "the recording ends before the window does")
+            yield from self._results
+            self._results.clear()
+        self._notices += engine.notices()
+
+    def notices(self) -> list[Notice]:
+        """What any recording gave cause for, and the diagnosis as it stands after the last."""
+        model = self.subject.model
+        passing = ("labels_look_swapped", "at_chance")
+        lasting = [notice for notice in self._notices if notice.code not in passing]
+        return [*dict.fromkeys(lasting), *(model.ledger.diagnosis.notices() if model else ())]
+
+
+def matching_files(paths: Iterable[Path], settings: Settings) -> list[tuple[Path, Inputs]]:
+    """The files that the settings cover, each with its inputs."""
+    files = []
+    for path in paths:
+        inputs = settings.inputs_for(path)
+        if inputs is None:
+            log.warning('skipping "%s": it matches no [[recordings]] table', path)
+        else:
+            check_readable(path)
+            files.append((path, inputs))
+    if not files:
+        raise UsageError(
+            "no file matches a [[recordings]] table of the settings: add one that does"
+        )
+    return files
+
+
+def replay_files(
+    paths: Iterable[Path], settings: Settings
+) -> tuple[Replay, Iterator[Prediction | Rejected]]:
+    """A replay, and its results as they come."""
+    files = matching_files(paths, settings)
+    classes = dict.fromkeys(name for _, inputs in files for name in inputs.class_names())
+    windows = {inputs.window for _, inputs in files}
+    if len(windows) > 1:
+        raise UsageError("the [[recordings]] tables give these files different windows: keep one")
+    shared = settings.model_copy(update={"classes": tuple(classes), "window": windows.pop()})
+    replay = Replay(Setup.load(shared), settings.no_learn, settings.decide_at)
+    return replay, (
+        result
+        for path, inputs in files
+        for recording in read_recordings(path, settings.eeg)
+        for result in replay.run(recording, inputs)
+    )
