@@ -1,0 +1,65 @@
+"""`mtl-online play`."""
+
+import logging
+from argparse import Namespace
+from contextlib import suppress
+
+from mtl_online.client import Client, Cue
+from mtl_online.config import Settings
+from mtl_online.dsp.channels import Source
+from mtl_online.errors import MtlError, UsageError
+from mtl_online.offline.recordings import read_recordings
+from mtl_online.rig.player import Player, cued_chunks, following_chunks, recorded_chunks
+from mtl_online.rig.simulator import Simulator
+
+log = logging.getLogger(__name__)
+
+
+def run(settings: Settings, args: Namespace) -> int:
+    if bool(args.file) == bool(args.simulate):
+        raise UsageError("give play either a FILE or --simulate")
+    if args.file and (args.follow or args.trials):
+        raise UsageError("--follow and --trials go with --simulate")
+    with suppress(KeyboardInterrupt):
+        if args.file:
+            _play_file(settings, args)
+        else:
+            _simulate(settings, args)
+    return 0
+
+
+def _play_file(settings: Settings, args: Namespace) -> None:
+    for recording in read_recordings(args.file, settings.eeg):
+        source, name = recording.source, args.name or args.file.stem
+        if source.rate_hz <= 0:
+            raise MtlError(f'"{args.file}" has no regular sampling rate')
+        width = max((len(texts) for _, texts in recording.markers), default=0)
+        player = Player(name, source, recording.unit, width)
+        log.info(
+            'playing %s as "%s": %d channels at %g Hz, %.0f s, %d markers',
+            *(args.file, name, len(source.labels), source.rate_hz),
+            *(recording.duration_s, len(recording.markers)),
+        )
+        if args.wait:
+            player.wait_for_listener()
+        player.play(recorded_chunks(recording))
+
+
+def _simulate(settings: Settings, args: Namespace) -> None:
+    simulator, name = Simulator(abs(args.seed)), args.name or "Simulated-EEG"
+    channels = simulator.channels
+    source = Source(name, simulator.rate_hz, channels, ("EEG",) * len(channels))
+    player = Player(name, source, "microvolts", 0 if args.follow else 1)
+    cues = f"the cues given to {settings.pub}" if args.follow else "cues left and right"
+    log.info('streaming simulated EEG as "%s", with %s. Ctrl-C stops it', name, cues)
+    if args.wait:
+        player.wait_for_listener()
+    if not args.follow:
+        player.play(cued_chunks(simulator, abs(args.seed), settings.trials))
+        return
+    with Client(settings.pub, settings.control, topics=["cue"], keys=settings.keys) as client:
+        player.play(
+            following_chunks(
+                simulator, lambda: [m.label for m in client.poll() if isinstance(m, Cue)]
+            )
+        )

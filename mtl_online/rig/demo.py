@@ -1,0 +1,96 @@
+"""A simulator and a daemon in child processes, over real LSL and ZeroMQ on this machine only."""
+
+import socket
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from mtl_online.client import Client, NoDaemonError, Prediction, Rejected
+from mtl_online.errors import MtlError
+from mtl_online.service.lsl import confine_to_loopback
+
+_STREAM = "Simulated-EEG"
+_PATIENCE_S = 60
+
+
+def free_addresses(count: int) -> list[str]:
+    with ExitStack() as stack:
+        probes = [stack.enter_context(socket.socket()) for _ in range(count)]
+        for probe in probes:
+            probe.bind(("127.0.0.1", 0))
+        return [f"tcp://127.0.0.1:{probe.getsockname()[1]}" for probe in probes]
+
+
+class Demo:
+    def __init__(self, folder: Path, stack: ExitStack) -> None:
+        self._folder, self._stack = folder, stack
+        self._children: dict[str, subprocess.Popen[bytes]] = {}
+        pub, control = free_addresses(2)
+        self._addresses = ("--pub", pub, "--control", control)
+        self._client = stack.enter_context(Client(pub, control, topics=["prediction", "rejected"]))
+
+    def start(self, console_port: int | None) -> None:
+        """With a console, the simulator follows its presenter in place of giving cues."""
+        journal = ("--subject", "simulated", "--state-dir", str(self._folder))
+        self._launch("serve", "--eeg", _STREAM, *journal, *self._addresses)
+        follow = ("--follow", *self._addresses[:2]) if console_port else ()
+        self._launch("play", "--simulate", "--wait", "--name", _STREAM, *follow)
+        for _ in range(_PATIENCE_S):
+            self._check_children()
+            with suppress(NoDaemonError):
+                self._client.connect(timeout=1)
+                break
+        if console_port:
+            self._launch("console", "--open", "--port", str(console_port), *self._addresses)
+
+    def results(self, patient: bool) -> Iterator[Prediction | Rejected]:
+        """Each result as it comes. Unless `patient`, a long silence is an error."""
+        silent_s = 0
+        while patient or silent_s < _PATIENCE_S:
+            message = self._client.receive(timeout=1)
+            self._check_children()
+            silent_s += 1
+            if isinstance(message, Prediction | Rejected):
+                silent_s = 0
+                yield message
+        raise MtlError(
+            f"no prediction came. A firewall may block LSL. The daemon said:\n{self._log('serve')}"
+        )
+
+    def _launch(self, command: str, *arguments: str) -> None:
+        with (self._folder / f"{command}.log").open("wb") as log:
+            line = [sys.executable, "-m", "mtl_online", command, *arguments]
+            child = subprocess.Popen(line, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+        self._children[command] = child
+        self._stack.callback(_stop, child)
+
+    def _log(self, command: str) -> str:
+        return (self._folder / f"{command}.log").read_text(errors="replace")[-2000:].strip()
+
+    def _check_children(self) -> None:
+        for command, child in self._children.items():
+            if child.poll() is not None:
+                raise MtlError(f"`{command}` ended early:\n{self._log(command)}")
+
+
+def _stop(child: subprocess.Popen[bytes]) -> None:
+    child.terminate()
+    try:
+        child.wait(5)
+    except subprocess.TimeoutExpired:
+        child.kill()
+        child.wait()
+
+
+@contextmanager
+def running_demo(console_port: int | None) -> Iterator[Demo]:
+    """It leaves no process and no file behind."""
+    with ExitStack() as stack:
+        name = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+        confine_to_loopback(Path(name))
+        demo = Demo(Path(name), stack)
+        demo.start(console_port)
+        yield demo

@@ -1,0 +1,253 @@
+"""The engine behind a lock, where the signal, marker and control threads meet."""
+
+import logging
+import threading
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mtl_online.config import Settings
+from mtl_online.describe import quoted, trial_line
+from mtl_online.dsp.arrays import Array
+from mtl_online.dsp.channels import Source, read_cap, trigger_candidate
+from mtl_online.engine.core import Engine
+from mtl_online.engine.events import Event
+from mtl_online.engine.setup import Setup
+from mtl_online.errors import MtlError, Notice, listing
+from mtl_online.journal.folder import default_state_dir, new_subject, subject_name
+from mtl_online.protocol import (
+    Message,
+    ModelChanged,
+    Prediction,
+    Problem,
+    Rejected,
+    State,
+    Status,
+    StreamStatus,
+)
+from mtl_online.service.clocks import SignalClock
+from mtl_online.service.lsl import liblsl
+from mtl_online.service.monitor import Monitor
+from mtl_online.service.outlet import Outlet
+from mtl_online.service.session import Session
+from mtl_online.service.sockets import Publisher
+
+log = logging.getLogger(__name__)
+
+STALL_S = 1.3
+_GRACE_S = 2.0  # how long after its window's end a cue waits for signal that has stopped
+_OVERLOAD_SHOWN_S = 5.0
+_RATE_MISMATCH = 0.05
+_LOGGED_AT_ONCE = 20
+
+
+class Daemon:
+    """`status` and `switch` expect their caller to hold `lock`. The others take it."""
+
+    def __init__(self, settings: Settings, setup: Setup, publisher: Publisher) -> None:
+        self.settings, self.setup, self.publisher = settings, setup, publisher
+        self.now = liblsl().local_clock
+        self.lock = threading.Lock()
+        self.stopping = threading.Event()
+        self.model_changed = threading.Event()
+        self.failure: MtlError | None = None
+        self.clock: SignalClock | None = None
+        self._monitor: Monitor | None = None
+        self._marker_stream: str | None = None
+        self._notices: dict[str, Notice | None] = {}
+        self._logged: set[str] = set()
+        self._unlogged: list[Prediction | Rejected] = []
+        self._state: State = "waiting"
+        self._status_at = self._behind_at = self._attached_at = -np.inf
+        self._outlet = Outlet(settings.lsl_outlet, setup.classes) if settings.lsl_outlet else None
+        self._state_dir = settings.state_dir or default_state_dir()
+        self.session = self._open(settings.subject or new_subject(self._state_dir))
+        self.engine = Engine(self.session.subject, settings, self._emit, settings.decide_at)
+
+    def _open(self, subject: str) -> Session:
+        no_learn = self.settings.no_learn
+        return Session(subject_name(subject), self._state_dir, self.setup, no_learn, self._publish)
+
+    def _emit(self, output: Message | Event) -> None:
+        self.session.emit(output)
+
+    def _publish(self, message: Message) -> None:
+        self.publisher.publish(message)
+        if self._outlet:
+            self._outlet.push(message)
+        if isinstance(message, Prediction | Rejected):
+            self._unlogged.append(message)
+        elif isinstance(message, ModelChanged):
+            self.model_changed.set()
+
+    def attach(self, source: Source) -> None:
+        """Begin on a signal stream. Raises `MtlError` if it cannot be decoded."""
+        settings = self.settings
+        cap = read_cap(source, settings.channel_names, settings.pick, settings.trigger)
+        with self.lock:
+            before = self.engine.stream
+            self.engine.attach(source, cap)
+            if before and (before.source.rate_hz, before.cap.names) != (source.rate_hz, cap.names):
+                log.warning("the stream has other channels or another rate: aligning afresh")
+                self.session.subject.realign()
+            self.session.commit()
+            self.clock, self._monitor = SignalClock(source.rate_hz), None
+            self._attached_at = self.now()
+            assert self.engine.stream
+            used = self.engine.stream.channels(live=True)
+        log.info(
+            'connected to "%s": %d channels at %g Hz. Decoding %s from %s',
+            *(source.name, len(source.labels), source.rate_hz),
+            *(" or ".join(self.setup.classes), listing(used, 24)),
+        )
+
+    def feed(self, samples: NDArray[np.number], stamps: Array, now: float) -> None:
+        with self.lock:
+            assert self.clock
+            self.engine.feed(samples, self.clock.convert(stamps, now))
+            self.session.commit()
+
+    def show(self, samples: NDArray[np.number], behind: bool) -> None:
+        """Publish `feedback` and `signal`, which are shed while the daemon is `behind`."""
+        with self.lock:
+            if behind:
+                self._behind_at, self._monitor = self.now(), None
+                return
+            self.engine.feedback()
+            if not self.publisher.signal_wanted:
+                self._monitor = None
+            elif stream := self.engine.stream:
+                self._monitor = self._monitor or Monitor(stream.cap, stream.source.rate_hz)
+                if message := self._monitor.feed(samples):
+                    self.publisher.publish(message)
+
+    def markers(self, markers: Sequence[tuple[float, Sequence[str]]]) -> None:
+        with self.lock:
+            for time, texts in markers:
+                self.engine.marker(time, texts)
+            self.session.commit()
+
+    def set_marker_stream(self, name: str | None) -> None:
+        if name is not None:
+            log.info('connected to the markers of "%s"', name)
+        self._marker_stream = name
+
+    def set_notice(self, sender: str, notice: Notice | None) -> None:
+        with self.lock:
+            self._notices[sender] = notice
+
+    def fail(self, error: MtlError) -> None:
+        self.failure = error
+        self.stopping.set()
+
+    def switch(self, subject: str) -> None:
+        if subject_name(subject) == self.session.name:
+            return
+        session = self._open(subject)
+        try:
+            self.engine.switch(session.subject)
+        except MtlError:
+            session.close()
+            raise
+        self.session.close()
+        self.session = session
+
+    def signal_time(self) -> float:
+        return self.clock.signal_time(self.now()) if self.clock else float(self.now())
+
+    def tick(self) -> None:
+        """What is due by the clock. The log is written here, so a slow terminal delays no trial."""
+        with self.lock:
+            self.publisher.read_subscriptions()
+            state, warnings = self._current_state(), []
+            if state != "running":
+                before = self.signal_time() - self.setup.window_s[1] - _GRACE_S
+                self.engine.abandon("no_signal", "no signal came for the window", before)
+            self.session.notice_break()
+            self.session.commit()
+            if state != self._state or self.now() - self._status_at >= 0.98:
+                status = self.status()
+                self.publisher.publish(status)
+                self._state, self._status_at = state, self.now()
+                warnings = [
+                    problem for problem in status.warnings if problem.message not in self._logged
+                ]
+                self._logged = {problem.message for problem in status.warnings}
+            results, self._unlogged = self._unlogged, []
+        for problem in warnings:
+            log.warning("warning: %s", problem.message)
+        for result in results[:_LOGGED_AT_ONCE]:
+            log.info("%s", trial_line(result.model_dump()))
+        if len(results) > _LOGGED_AT_ONCE:
+            log.info("and %d more trials", len(results) - _LOGGED_AT_ONCE)
+
+    def _current_state(self) -> State:
+        if self.clock is None or (self._state == "waiting" and self.clock.arrived < 0):
+            return "waiting"
+        return "running" if self.now() - self.clock.arrived < STALL_S else "stalled"
+
+    def status(self) -> Status:
+        subject, stream, state = self.session.subject, self._stream_status(), self._current_state()
+        ledger = subject.model.ledger if subject.model else None
+        notices = [
+            *filter(None, self._notices.values()),
+            *self._stream_notices(stream, state),
+            *self.session.notices(),
+            *self.engine.notices(),
+        ]
+        return Status(
+            state=state,
+            subject=self.session.name,
+            classes=list(self.setup.classes),
+            n_learned=subject.n_learned,
+            frozen=subject.frozen,
+            stream=stream,
+            warnings=[Problem(code=notice.code, message=notice.message) for notice in notices],
+            model=self.setup.prior.info.model,
+            window_s=self.setup.window_s,
+            markers=self._marker_stream,
+            n_trials=subject.latest_cue,
+            n_scored=ledger.n_scored if ledger else 0,
+            accuracy=ledger.accuracy if ledger else None,
+        )
+
+    def _stream_status(self) -> StreamStatus | None:
+        stream = self.engine.stream
+        return stream and StreamStatus(
+            name=stream.source.name,
+            rate_hz=stream.source.rate_hz,
+            measured_rate_hz=stream.segmenter.history.timeline.measured_rate_hz(),
+            channels=list(stream.cap.names),
+            used=stream.channels(live=True),
+        )
+
+    def _stream_notices(self, stream: StreamStatus | None, state: State) -> list[Notice]:
+        if stream is None or self.engine.stream is None:
+            return []
+        notices = []
+        age_s = self.now() - self._attached_at
+        if state != "running" and (state == "stalled" or age_s > 3):
+            message = f'no signal from "{stream.name}": check the amplifier and its program'
+            notices.append(Notice("stalled", message))
+        if (
+            age_s > 10
+            and abs((stream.measured_rate_hz or stream.rate_hz) / stream.rate_hz - 1)
+            > _RATE_MISMATCH
+        ):
+            message = f"samples do not come at the {stream.rate_hz:g} Hz declared: check the link"
+            notices.append(Notice("rate_mismatch", message))
+        if self.now() - self._behind_at < _OVERLOAD_SHOWN_S:
+            message = "the daemon is behind the signal, and sheds feedback: close other programs"
+            notices.append(Notice("overloaded", message))
+        trigger = trigger_candidate(self.engine.stream.source)
+        if trigger and not (self.settings.trigger or self.engine.any_cue):
+            message = f"no cue so far: if they are on a channel, add --trigger {quoted(trigger)}"
+            notices.append(Notice("trigger_unused", message))
+        return notices
+
+    def close(self) -> None:
+        with self.lock:
+            self.engine.abandon("cancelled", "the daemon is stopping")
+            self.session.commit()
+            self.session.close()

@@ -1,0 +1,33 @@
+"""`--lsl-outlet`: the probabilities as LSL streams, for LabRecorder, MATLAB, Unity and OpenViBE."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from mtl_online.dsp.streams import OWN_TYPE
+from mtl_online.protocol import Feedback, Message, Prediction, Rejected
+from mtl_online.service.lsl import make_outlet
+
+
+class Outlet:
+    """NAME has a sample for each cue, and NAME-feedback one for each `feedback` message."""
+
+    def __init__(self, name: str, classes: Sequence[str]) -> None:
+        self._classes = list(classes)
+        channels = [{"label": name, "type": "Probability", "unit": "none"} for name in classes]
+        extra = [
+            {"label": "decision", "type": "ClassIndex", "unit": "none"},
+            {"label": "trial", "type": "Counter", "unit": "none"},
+        ]
+        self._trials: Any = make_outlet(name, OWN_TYPE, [*channels, *extra])
+        self._feedback: Any = make_outlet(f"{name}-feedback", OWN_TYPE, channels)
+
+    def push(self, message: Message) -> None:
+        match message:
+            case Prediction():
+                decision = self._classes.index(message.decision)
+                self._trials.push_sample([*message.probabilities.values(), decision, message.trial])
+            case Rejected():
+                self._trials.push_sample([*[math.nan] * len(self._classes), -1, message.trial])
+            case Feedback():
+                self._feedback.push_sample(list(message.probabilities.values()))

@@ -1,0 +1,88 @@
+"""Starts the daemon's threads, answers the control socket, and stops everything."""
+
+import gc
+import logging
+import signal
+import sys
+import threading
+from collections.abc import Callable
+
+from mtl_online.config import Settings
+from mtl_online.engine.setup import Setup
+from mtl_online.service.control import Control
+from mtl_online.service.daemon import Daemon
+from mtl_online.service.inlets import MarkerFollower, Resolver, SignalFollower
+from mtl_online.service.lsl import liblsl
+from mtl_online.service.sockets import Publisher, Socket, bound_sockets
+
+log = logging.getLogger(__name__)
+
+_TICK_S = 0.1
+
+
+def on_stop_signal(handler: Callable[[], object]) -> None:
+    """Ctrl-C, SIGTERM and, on Windows, Ctrl-Break."""
+    for name in ("SIGINT", "SIGTERM", "SIGBREAK"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), lambda *_: handler())
+
+
+def serve(settings: Settings) -> None:
+    """Run until a stop signal comes. Raises `MtlError` if it cannot start."""
+    stop_signals: list[bool] = []  # a handler must take no lock, so it cannot set an Event
+    on_stop_signal(lambda: stop_signals.append(True))
+    resolver = Resolver()  # it searches while the rest loads
+    setup = Setup.load(settings)
+    setup.check()
+    with bound_sockets(settings) as (pub, control):
+        publisher = Publisher(pub, settings.encoding, liblsl().local_clock)
+        daemon = Daemon(settings, setup, publisher)
+        log.info("publishing on %s, control on %s", settings.pub, settings.control)
+        followers: list[threading.Thread] = [SignalFollower(daemon, resolver, settings.eeg)]
+        if settings.markers or not settings.trigger:
+            followers.append(MarkerFollower(daemon, resolver, settings.markers))
+        gc.freeze()  # a full collection would otherwise walk every imported module, mid-trial
+        sys.setswitchinterval(0.0005)  # a refit or a flood gives way to the signal this soon
+        try:
+            for thread in (
+                *followers,
+                threading.Thread(target=_refit, args=(daemon,), daemon=True),
+            ):
+                thread.start()
+            _answer_requests(daemon, control, lambda: bool(stop_signals))
+        finally:
+            daemon.stopping.set()
+            for thread in followers:
+                thread.join(0.4)
+            daemon.close()
+    if daemon.failure:
+        raise daemon.failure
+    log.info("stopped")
+
+
+def _answer_requests(daemon: Daemon, socket: Socket, stopped: Callable[[], bool]) -> None:
+    control, tick_at = Control(daemon), 0.0
+    while not (stopped() or daemon.stopping.is_set()):
+        if daemon.now() >= tick_at:
+            daemon.tick()
+            tick_at = daemon.now() + _TICK_S
+        if socket.poll(max(1, round(1000 * (tick_at - daemon.now())))):
+            socket.send_multipart(control.answer(socket.recv_multipart()))
+
+
+def _refit(daemon: Daemon) -> None:
+    """Do the learner's slow work outside the lock. Until it is done, the last fit answers."""
+    while True:
+        daemon.model_changed.wait()
+        daemon.model_changed.clear()
+        with daemon.lock:
+            model = daemon.session.subject.model
+            refit = model.ledger.learner.refit() if model else None
+        if refit:
+            try:
+                install = refit()
+            except Exception:
+                log.exception("a fault in mtl-online while refitting: the last fit stays in use")
+                continue
+            with daemon.lock:
+                install()

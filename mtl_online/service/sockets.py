@@ -1,0 +1,84 @@
+"""The daemon's two ZeroMQ sockets."""
+
+import json
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+
+import msgpack
+import zmq
+
+from mtl_online.config import Settings
+from mtl_online.errors import MtlError
+from mtl_online.limits import MAX_REQUEST_BYTES
+from mtl_online.protocol import Message, Sequencer, Signal
+from mtl_online.service.security import Context, allow_list, check_addresses, server_options
+
+Socket = zmq.Socket[bytes]
+
+_SIGNAL = Signal.topic.encode()
+_MORE = int(zmq.SNDMORE)
+_QUEUED_MESSAGES = 2000  # for each subscriber: one that is further behind misses messages
+
+
+def _bind(
+    context: Context, kind: int, options: dict[int, bytes | int], flag: str, address: str
+) -> Socket:
+    socket = context.socket(kind)
+    try:
+        for option, value in options.items():
+            socket.set(option, value)
+        socket.set(zmq.IPV6, "[" in address)
+        socket.bind(address.replace("//localhost:", "//127.0.0.1:"))
+    except zmq.ZMQError as error:
+        socket.close()
+        cause = (
+            "the port is in use. Stop the other daemon"
+            if error.errno == zmq.EADDRINUSE
+            else f"{error.strerror}. Check the address"
+        )
+        raise MtlError(f"cannot listen on {address}: {cause}, or give another {flag}") from error
+    return socket
+
+
+@contextmanager
+def bound_sockets(settings: Settings) -> Iterator[tuple[Socket, Socket]]:
+    """The publishing socket and the control socket."""
+    check_addresses(settings)
+    shared = server_options(settings.keys) | {zmq.LINGER: 300, zmq.SNDHWM: _QUEUED_MESSAGES}
+    with ExitStack() as stack:
+        context: Context = stack.enter_context(zmq.Context())
+        stack.enter_context(allow_list(context, settings.keys))
+        # XPUB is a PUB that also reports subscriptions, which the `signal` topic waits for.
+        options = shared | {zmq.MAXMSGSIZE: 4096}
+        pub = stack.enter_context(_bind(context, zmq.XPUB, options, "--pub", settings.pub))
+        # A request a little over the limit gets a reply. Far over it, its sender is cut off.
+        options = shared | {zmq.MAXMSGSIZE: 2 * MAX_REQUEST_BYTES, zmq.RCVHWM: 4}
+        control = _bind(context, zmq.ROUTER, options, "--control", settings.control)
+        yield pub, stack.enter_context(control)
+
+
+class Publisher:
+    """Never blocks. Its users take turns: it is not safe for two threads at once."""
+
+    def __init__(self, socket: Socket, encoding: str, clock: Callable[[], float]) -> None:
+        self._socket, self._clock = socket, clock
+        self._pack = msgpack.Packer().pack if encoding == "msgpack" else _pack_json
+        self.sequencer = Sequencer()
+        self.signal_wanted = False
+
+    def publish(self, message: Message) -> None:
+        payload = self._pack(self.sequencer.stamp(message, self._clock()))
+        self._socket.send(message.topic.encode(), _MORE)
+        self._socket.send(payload)
+
+    def read_subscriptions(self) -> None:
+        for _ in range(100):
+            if not self._socket.poll(0):
+                return
+            change = self._socket.recv()
+            if change[1:] == _SIGNAL:
+                self.signal_wanted = change[0] == 1
+
+
+def _pack_json(fields: object) -> bytes:
+    return json.dumps(fields, separators=(",", ":")).encode()

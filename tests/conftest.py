@@ -1,0 +1,52 @@
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+import pytest
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+from mtl_online.service.lsl import confine_to_loopback
+
+# Before any test loads liblsl. Child processes inherit it, and each worker has its own session.
+LSL_FOLDER = Path(tempfile.mkdtemp())
+confine_to_loopback(LSL_FOLDER)
+
+
+def pytest_unconfigure():
+    shutil.rmtree(LSL_FOLDER, ignore_errors=True)
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real recordings."""
+    if "MTL_ONLINE_DATA" not in os.environ:
+        pytest.skip("needs real recordings: set MTL_ONLINE_DATA (see docs/architecture.md)")
+    return Path(os.environ["MTL_ONLINE_DATA"])
+
+
+@pytest.fixture
+def lab(tmp_path):
+    from tests.lab import Lab
+
+    with Lab(tmp_path) as lab:
+        yield lab
+
+
+@pytest.fixture
+def cli(capsys, caplog):
+    """Runs a command in this process. Returns its exit code, its output and its other words."""
+    from mtl_online.cli import main
+
+    def run(*arguments):
+        caplog.clear()
+        try:
+            code = main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            code = stop.code
+        out, err = capsys.readouterr()
+        return code, out, err + caplog.text
+
+    return run
