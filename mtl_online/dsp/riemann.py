@@ -70,12 +70,6 @@ def _identity(size: int) -> Array:
     return np.eye(size)
 
 
-def geodesic(start: Array, end: Array, fraction: float) -> Array:
-    """The point S^½ (S^-½ E S^-½)^fraction S^½ on the shortest path from S to E."""
-    root, whitener = roots(start)
-    return root @ powm(whitener @ end @ whitener, fraction) @ root
-
-
 def mean(matrices: Array, most_steps: int = 30) -> Array:
     """The Riemannian mean over the first axis: the R at which log(R^-½ C R^-½) averages zero."""
     centre: Array = matrices.mean(axis=0)

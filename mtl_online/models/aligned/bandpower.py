@@ -10,7 +10,7 @@ from mtl_online.models.base import Encoded, Encoder, Plan
 
 
 class BandpowerEncoder(Encoder):
-    """log diag(R^-½ C R^-½), as channels × narrow bands flattened by channel. It needs no prior.
+    """log diag(W C Wᵀ), as channels × narrow bands flattened by channel. It needs no prior.
 
     `plan` has the bands of `aligned_plan`. A dead or loose channel's features are zero.
     """
@@ -22,7 +22,7 @@ class BandpowerEncoder(Encoder):
         aligned = self._aligner.align(epoch)
         whitened = aligned.frame.align(aligned.covariances)
         power = np.zeros((len(epoch.live), N_NARROW_BANDS))
-        power[aligned.frame.live] = np.log(whitened.diagonal(0, 1, 2)).T
+        power[aligned.live] = np.log(whitened.diagonal(0, 1, 2)).T
         return Encoded(power.ravel(), aligned.quality)
 
     def observe(self, epoch: Epoch, label: int | None) -> None:

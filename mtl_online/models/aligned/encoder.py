@@ -1,15 +1,15 @@
 """Epochs to features, with the prior's answer scaled to the subject without any label."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from mtl_online.dsp import riemann
 from mtl_online.dsp.arrays import Array
 from mtl_online.dsp.epoch import Epoch
 from mtl_online.models.aligned.aligner import Aligned, Aligner
 from mtl_online.models.aligned.layout import POOLING, Layout
 from mtl_online.models.aligned.montage import N_NARROW_BANDS
-from mtl_online.models.aligned.patterns import Patterns
-from mtl_online.models.aligned.reference import Frame
+from mtl_online.models.aligned.reference import START_WORTH, Frame, block, embed
 from mtl_online.models.aligned.tangent import tangent
 from mtl_online.models.base import Encoded, Encoder, Plan
 
@@ -17,15 +17,23 @@ _TYPICAL_SWING = 0.25  # mean square of the projection on a direction
 _TYPICAL_NOISE = 0.07  # mean square of an entry of a narrow band's tangent matrix
 _TYPICAL_WORTH = 5.0  # epochs
 _MEMORY = 60.0  # epochs
-_GAIN = 4.5
-NU = 0.5
-SW = 0.5
-TRANSPORT = True
+_STRENGTH_RANGE = (0.5, 2.0)
 
 
-def typical_gains(patterns: Patterns) -> Array:
-    """Log odds for each unit of projection, for a typical subject. Shape (pairs,)."""
-    return _GAIN * np.sqrt(patterns.separations)
+@dataclass(frozen=True)
+class _View:
+    """All that `encode` needs of the state, in one frame.
+
+    `directions` is (pairs, bands, live, live); `gains` (pairs, 1) and `offsets` (pairs, bands)
+    turn projections on them into log odds. `scale` brings shifts to the noise of a settled
+    reference and a window of 3 s.
+    """
+
+    frame: Frame
+    directions: Array
+    gains: Array
+    offsets: Array
+    scale: float
 
 
 class AlignedEncoder(Encoder):
@@ -38,33 +46,29 @@ class AlignedEncoder(Encoder):
         self._swings = np.full(len(self._patterns.separations), _TYPICAL_SWING)
         self._noise = _TYPICAL_NOISE
         self._worth = _TYPICAL_WORTH
-        self._at_hand: tuple[Frame, Array] | None = None
+        self._ready: _View | None = None
 
     def encode(self, epoch: Epoch) -> Encoded:
         aligned = self._aligner.align(epoch)
-        shifts, projections, noise = self._measure(aligned)
+        view = self._view(aligned)
+        shifts, projections, noise = _measure(aligned, view)
         # A short or rough epoch is noisy in every direction, and says less than it seems to.
-        damping = min(1.0, self._noise / noise) ** NU
-        # Strong subjects swing further along a direction, so their swings are worth more.
-        strength = np.clip((self._swings / _TYPICAL_SWING) ** SW, 0.5, 2.0)
-        gains = typical_gains(self._patterns) * strength * (damping * self._window_scale)
-        log_odds = gains[:, None] * (
-            projections - self._patterns.midpoints[:, None] / N_NARROW_BANDS
-        )
-        features = self._layout.pack(log_odds, shifts * damping, aligned.trust)
+        damping = (self._noise / max(noise, self._noise)) ** 0.5
+        log_odds = (projections - view.offsets) * (view.gains * damping)
+        shifts *= damping
+        features = self._layout.pack(log_odds, embed(shifts, aligned.live), aligned.trust)
         return Encoded(features, aligned.quality)
 
     def observe(self, epoch: Epoch, label: int | None) -> None:
-        aligned = self._aligner.align(epoch)
-        if aligned.worth:
-            _, projections, noise = self._measure(aligned)
+        if self._aligner.worth:
+            aligned = self._aligner.align(epoch)
+            _, projections, noise = _measure(aligned, self._view(aligned))
             self._worth = min(self._worth + aligned.trust, _MEMORY)
             fraction = aligned.trust / self._worth
-            self._swings = self._swings + fraction * (projections.sum(axis=1) ** 2 - self._swings)
+            self._swings += fraction * (projections.sum(axis=1) ** 2 - self._swings)
             self._noise += fraction * (noise - self._noise)
         self._aligner.observe(epoch, label)
-        frame = self._aligner.align(epoch).frame
-        self._at_hand = frame, self._directions(frame)
+        self._ready = self._view(self._aligner.align(epoch))
 
     def state(self) -> dict[str, Array]:
         own = {"swings": self._swings.copy(), "noise": np.array([self._noise, self._worth])}
@@ -75,36 +79,45 @@ class AlignedEncoder(Encoder):
         self._noise, self._worth = map(float, state["noise"])
         self._aligner.restore(state)
 
-    def _measure(self, aligned: Aligned) -> tuple[Array, Array, float]:
-        """Tangent matrices over all channels, their projections (pairs, bands), and their power."""
-        live = aligned.frame.live
-        # While R is rough, its own error adds to every shift.
-        scale = self._window_scale / np.sqrt(1 + 1 / max(aligned.worth, 0.5))
-        shifts = tangent(aligned.covariances, aligned.frame) * scale
-        narrow = shifts[:N_NARROW_BANDS]
-        projections = np.einsum("pbij,bij->pb", self._directions(aligned.frame), narrow)
-        size = shifts.shape[-1]
-        noise = float(np.vdot(narrow, narrow)) / (N_NARROW_BANDS * size * (size + 1) / 2) + 1e-12
-        if size < len(live):
-            whole = np.zeros((len(shifts), len(live), len(live)))
-            whole[:, live[:, None] & live] = shifts.reshape(len(shifts), -1)
-            shifts = whole
-        return shifts, projections, noise
+    def _view(self, aligned: Aligned) -> _View:
+        if self._ready and self._ready.frame is aligned.frame:
+            return self._ready
+        patterns = self._patterns
+        # Strong subjects swing further along a direction, so their swings are worth more.
+        strength = np.clip(np.sqrt(self._swings / _TYPICAL_SWING), *_STRENGTH_RANGE)
+        gains = patterns.gains * strength * self._window_scale
+        # A reference that holds more of one class has moved towards it. Left alone, that would
+        # penalise runs of a class and flatter cues that alternate.
+        lean = self._aligner.shares[: len(patterns.contrasts)] @ np.sign(patterns.contrasts)
+        middles = patterns.midpoints - lean * patterns.separations * strength
+        # While the reference is rough, its own error adds to every shift.
+        scale = self._window_scale / (1 + 1 / max(self._aligner.worth, START_WORTH)) ** 0.5
+        directions = _carry(block(patterns.directions, aligned.live), aligned.frame)
+        offsets = scale * middles[:, None] * patterns.band_norms**2
+        return _View(aligned.frame, directions, gains[:, None], offsets, scale)
 
-    def _directions(self, frame: Frame) -> Array:
-        """The prior's directions as this subject's narrow bands see them.
 
-        A source reaches the scalp alike in every band, so the directions are read as spatial
-        filters after broadband whitening. That favours the sources whose rhythm stands out.
-        """
-        if self._at_hand is not None and self._at_hand[0] is frame:
-            return self._at_hand[1]
-        directions = self._patterns.directions[..., frame.live, :][..., frame.live]
-        if TRANSPORT:
-            broadband = Frame.around(frame.mean[N_NARROW_BANDS:].sum(axis=0), frame.live).whitener
-            carry = frame.root[:N_NARROW_BANDS].mT @ broadband.T
-            carry /= np.exp(np.linalg.slogdet(carry)[1] / len(broadband))[:, None, None]
-            directions = carry @ directions @ carry.mT
-        norms = np.sqrt(np.einsum("pbij,pbij->p", directions, directions))
-        result: Array = directions / np.maximum(norms, 1e-12)[:, None, None, None]
-        return result
+def _measure(aligned: Aligned, view: _View) -> tuple[Array, Array, float]:
+    """Each band's tangent matrix, the narrow ones' projections, and their mean square."""
+    shifts = tangent(aligned.frame.align(aligned.covariances))
+    shifts *= view.scale
+    narrow, size = shifts[:N_NARROW_BANDS], shifts.shape[-1]
+    noise = float(np.vdot(narrow, narrow)) / (N_NARROW_BANDS * size * (size + 1) / 2)
+    return shifts, np.einsum("pbij,bij->pb", view.directions, narrow), noise + 1e-12
+
+
+def _carry(directions: Array, frame: Frame) -> Array:
+    """The prior's directions as this subject's narrow bands see them.
+
+    A source reaches the scalp alike in every band, so the directions are read as spatial filters
+    after broadband whitening. In each band, that favours the sources whose rhythm stands out.
+    """
+    broadband = Frame.around(frame.mean[N_NARROW_BANDS:].sum(axis=0)).whitener
+    carry = (broadband @ frame.root[:N_NARROW_BANDS]).mT
+    carry /= np.exp(np.linalg.slogdet(carry)[1] / len(broadband))[:, None, None]
+    carried: Array = carry @ directions @ carry.mT
+    norms = np.sqrt(np.einsum("pbij,pbij->p", carried, carried))
+    # Dead channels take their part of a direction with them, and the rest is not made up.
+    kept = np.sqrt(np.einsum("pbij,pbij->p", directions, directions))
+    carried *= (kept / np.maximum(norms, 1e-12))[:, None, None, None]
+    return carried

@@ -33,8 +33,7 @@ class Layout:
         n_channels = patterns.directions.shape[-1]
         self._filters = _source_filters(patterns)
         self._mixing = _SUM_AND_GAP / np.sqrt(_BROAD_POWER * _triangle(n_channels))
-        norms = np.linalg.norm(patterns.directions, axis=(2, 3))
-        self._band_scales = 1 / np.maximum(norms, 0.1)
+        self._band_scales = 1 / np.maximum(patterns.band_norms, 0.1)
         self.block_sizes = (
             self.n_classes,
             self.n_classes * N_NARROW_BANDS,
@@ -54,15 +53,12 @@ class Layout:
         )
         return np.concatenate(blocks, axis=None)
 
-    def on_channels(self, weights: Array, gains: Array) -> Array:
-        """What `weights` make of a rise in each channel's aligned power: (channels, narrow bands).
-
-        `gains` turn the projections on the prior's directions into log odds.
-        """
+    def on_channels(self, weights: Array) -> Array:
+        """What `weights` make of a rise in each channel's aligned power: (channels, bands)."""
         logits, bands, sources, broad = np.split(weights, np.cumsum(self.block_sizes)[:-1])
         contrasts, filters = self.patterns.contrasts, self._filters
         by_band = contrasts.T @ bands.reshape(self.n_classes, -1) * self._band_scales
-        by_band = (by_band + (contrasts.T @ logits)[:, None]) * gains[:, None]
+        by_band = (by_band + (contrasts.T @ logits)[:, None]) * self.patterns.gains[:, None]
         matrices = np.einsum("pb,pbij->bij", by_band, self.patterns.directions)
         matrices += filters @ riemann.unvectorise(sources.reshape(N_NARROW_BANDS, -1)) @ filters.T
         pooled = riemann.unvectorise(self._mixing.T @ broad.reshape(len(self._mixing), -1))

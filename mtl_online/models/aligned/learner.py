@@ -1,11 +1,10 @@
-"""The adapter: Bayesian regressions of several prior widths, mixed by how well each has predicted."""
+"""The adapter: Bayesian regressions of several prior widths, mixed by how well each predicts."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from mtl_online.dsp.arrays import Array
-from mtl_online.models.aligned.encoder import typical_gains
 from mtl_online.models.aligned.layout import Layout
 from mtl_online.models.base import Encoded, Learner, Plan
 from mtl_online.models.sums import Posterior
@@ -29,7 +28,7 @@ _FADING = 0.995  # of the evidence for each model, for each trial
 _NIGHT = 100  # trials' worth of fading between days
 _BALANCE_WORTH = 5.0  # trials of each class that are assumed before any is counted
 _MOST_WEIGHT = 3.0
-TRUSTP = 1.0
+_MOST_LOGIT = 15.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,7 +42,7 @@ class _Lesson:
 
 
 class AlignedLearner(Learner):
-    """Each model regresses the centred one-hot label on the features, with classes weighted equally.
+    """Each model regresses the centred one-hot label on the features, with equal class weights.
 
     A model's evidence is the log probability that it gave to each label before learning it.
     """
@@ -100,8 +99,7 @@ class AlignedLearner(Learner):
         n_classes = self._layout.n_classes
         shares = self._belief.reshape(-1, len(_SHARPNESS)) @ self._sharpness[:, 0]
         by_class = np.tensordot(shares, self._weights.reshape(len(shares), n_classes, -1), 1)
-        gains = typical_gains(self._layout.patterns)
-        maps = np.array([self._layout.on_channels(weights, gains) for weights in by_class])
+        maps = np.array([self._layout.on_channels(weights) for weights in by_class])
         narrow = maps[1] - maps[0] if n_classes == 2 else np.ptp(maps, axis=0)
         return np.pad(narrow, ((0, 0), (0, len(self._plan.bands.edges_hz) - narrow.shape[1])))
 
@@ -109,8 +107,8 @@ class AlignedLearner(Learner):
         """Of every model at every sharpness, shape (models × sharpnesses, classes)."""
         n_classes = self._layout.n_classes
         scores = (self._weights @ trial.features[:-1]).reshape(-1, 1, n_classes)
-        logits = (scores * (self._sharpness * trial.features[-1] ** TRUSTP)).reshape(-1, n_classes)
-        odds = np.exp(np.clip(logits, -15.0, 15.0))
+        logits = (scores * (self._sharpness * trial.features[-1] ** 0.5)).reshape(-1, n_classes)
+        odds = np.exp(np.maximum(logits - logits.max(axis=1, keepdims=True), -_MOST_LOGIT))
         probabilities: Array = odds / odds.sum(axis=1, keepdims=True)
         return probabilities
 

@@ -37,7 +37,7 @@ class AlignedMethod(Method):
         useful = means.any(axis=(2, 3)).sum(axis=1) >= 2
         if not useful.any():
             raise MtlError(
-                f"no subject has three whole trials of two of the classes "
+                "no subject has three whole trials of two of the classes "
                 f"({listing(training.classes)}): give longer recordings, or check --cue",
                 "too_few_trials",
             )

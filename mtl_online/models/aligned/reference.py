@@ -8,29 +8,29 @@ from mtl_online.dsp import riemann
 from mtl_online.dsp.arrays import Array, Mask
 
 _MEMORY = 20.0  # epochs
-_START_WORTH = 0.5  # epochs: the signal before a cue is only roughly like that after it
-COR = False
+START_WORTH = 0.5  # epochs: the signal before a cue is only roughly like that after it
 
 
 @dataclass(frozen=True)
 class Frame:
-    """R, R^½ and R^-½ on some of the channels. Each is (bands, live, live)."""
+    """R, a whitener W with W R Wᵀ = I, and its inverse. Each is (..., channels, channels).
 
-    live: Mask
+    W scales each channel to unit power and then applies the inverse square root. So each aligned
+    channel stays as near as it can to its own electrode, whatever that electrode's gain.
+    """
+
     mean: Array
-    root: Array
     whitener: Array
+    root: Array
 
     @classmethod
-    def around(cls, mean: Array, live: Mask) -> "Frame":
-        if COR:
-            d = np.sqrt(mean.diagonal(0, -1, -2))
-            r, w = riemann.roots(mean / d[..., None] / d[..., None, :])
-            return cls(live.copy(), mean, r * d[..., None], w / d[..., None, :])
-        return cls(live.copy(), mean, *riemann.roots(mean))
+    def around(cls, mean: Array) -> "Frame":
+        scale = np.sqrt(mean.diagonal(0, -1, -2))[..., None]
+        root, whitener = riemann.roots(mean / scale / scale.mT)
+        return cls(mean, whitener / scale.mT, root * scale)
 
     def align(self, covariances: Array) -> Array:
-        """R^-½ C R^-½."""
+        """W C Wᵀ."""
         return self.whitener @ covariances @ self.whitener.mT
 
 
@@ -40,26 +40,27 @@ class Reference:
     def __init__(self, n_bands: int, n_channels: int) -> None:
         self._mean = np.tile(np.eye(n_channels), (n_bands, 1, 1))
         self._known = np.zeros(n_channels, dtype=bool)
-        self._latest: Frame | None = None
+        self._ready: dict[bytes, Frame] = {}  # for the channels of the latest step
         self.worth = 0.0
         """The number of epochs that R averages."""
 
-    def covers(self, live: Mask) -> bool:
-        """Whether R has been started on all of these channels."""
-        return not (live & ~self._known).any()
+    def frame(self, live: Mask) -> Frame | None:
+        """R on these channels, unless one of them has never been live."""
+        if ready := self._ready.get(live.tobytes()):
+            return ready
+        return None if (live & ~self._known).any() else Frame.around(block(self._mean, live))
 
-    def frame(self, live: Mask) -> Frame:
-        """R on channels that it covers. That of the latest step is at hand."""
-        if self._latest is not None and live.tobytes() == self._latest.live.tobytes():
-            return self._latest
-        return Frame.around(self._mean[:, live][:, :, live], live)
+    def frame_with(self, covariances: Array, live: Mask) -> Frame:
+        """The frame that there would be after `admit`."""
+        return Frame.around(block(self._extended(covariances, live), live))
 
-    def start(self, covariances: Array, live: Mask) -> None:
-        """Forget all, and begin from these covariances."""
-        self._mean = _embed(covariances, live)
-        self._known, self.worth, self._latest = live.copy(), _START_WORTH, None
+    def admit(self, covariances: Array, live: Mask) -> None:
+        """Take from the covariances a first R for the channels that have none."""
+        self._mean = self._extended(covariances, live)
+        self._known = self._known | live
+        self.worth = max(self.worth, START_WORTH)
 
-    def step(self, covariances: Array, live: Mask, weight: float) -> float:
+    def step(self, covariances: Array, frame: Frame, live: Mask, weight: float) -> float:
         """Move R along the geodesic to the covariances. Returns the fraction of the way moved.
 
         The step is made as G R Gᵀ, with G the identity on dead channels. They keep their place in
@@ -67,11 +68,10 @@ class Reference:
         """
         self.worth = min(self.worth + weight, _MEMORY)
         fraction = weight / self.worth
-        frame = self.frame(live)
         half = riemann.powm(frame.align(covariances), fraction / 2)
-        move = _embed(frame.root @ half @ frame.whitener, live)
-        self._mean = _symmetrise(move @ self._mean @ move.mT)
-        self._latest = Frame.around(self._mean[:, live][:, :, live], live)
+        move = embed(frame.root @ half @ frame.whitener, live) + np.diag(~live)
+        self._mean = _symmetric(move @ self._mean @ move.mT)
+        self._ready = {live.tobytes(): Frame.around(block(self._mean, live))}
         return fraction
 
     def state(self) -> dict[str, Array]:
@@ -84,20 +84,37 @@ class Reference:
 
     def restore(self, state: dict[str, Array]) -> None:
         rows, columns = np.triu_indices(len(self._known))
+        self._mean = np.empty_like(self._mean)
         self._mean[:, rows, columns] = self._mean[:, columns, rows] = state["reference_mean"]
         self._known = state["reference_known"] > 0
-        self.worth, self._latest = float(state["reference_worth"][0]), None
-        if self._known.any():
-            self._latest = self.frame(self._known)
+        self.worth, self._ready = float(state["reference_worth"][0]), {}
+
+    def _extended(self, covariances: Array, live: Mask) -> Array:
+        """R, with each new channel as its regression on the known ones, plus what that leaves."""
+        new, old = live & ~self._known, live & self._known
+        whole = embed(covariances, live)
+        shared = whole[:, old][:, :, new]
+        slopes = np.linalg.solve(block(whole, old), shared).mT
+        mixing = np.tile(np.diag(~new).astype(float), (len(whole), 1, 1))
+        mixing[:, new[:, None] & old] = slopes.reshape(len(whole), -1)
+        residual = embed(block(whole, new) - slopes @ shared, new)
+        return _symmetric(mixing @ self._mean @ mixing.mT + residual)
 
 
-def _embed(matrices: Array, live: Mask) -> Array:
-    """Matrices over the live channels, made up to all channels with the identity."""
-    whole = np.tile(np.eye(len(live)), (len(matrices), 1, 1))
+def block(matrices: Array, live: Mask) -> Array:
+    """The rows and columns of the live channels."""
+    return matrices if live.all() else matrices[..., live, :][..., live]
+
+
+def embed(matrices: Array, live: Mask) -> Array:
+    """The reverse of `block`, with zeros for the dead channels."""
+    if matrices.shape[-1] == len(live):
+        return matrices
+    whole = np.zeros((len(matrices), len(live), len(live)))
     whole[:, live[:, None] & live] = matrices.reshape(len(matrices), -1)
     return whole
 
 
-def _symmetrise(matrices: Array) -> Array:
-    """Exactly symmetric, so that the upper triangle restores it bit for bit."""
+def _symmetric(matrices: Array) -> Array:
+    """Exactly so, for the upper triangle to restore it bit for bit."""
     return (matrices + matrices.mT) / 2
