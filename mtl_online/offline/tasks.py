@@ -1,5 +1,6 @@
 """Which files belong to which task. A task is one subject, or one of a subject's days."""
 
+import os
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -29,7 +30,7 @@ def find_tasks(places: Sequence[Path]) -> list[Task]:
     tasks = [task for place in places for task in _tasks_in(place.expanduser())]
     if len(tasks) == 1 and len(days := _subfolders(tasks[0].home, tasks[0].paths)) > 1:
         tasks = [_task(day) for day in days]
-    counts = Counter(path.resolve() for task in tasks for path in task.paths)
+    counts = Counter(_absolute(path) for task in tasks for path in task.paths)
     if twice := [path for path, count in counts.items() if count > 1]:
         raise UsageError(
             f'"{twice[0]}" is given twice, so a subject would count as two: name each folder once'
@@ -62,7 +63,7 @@ def _tasks_in(place: Path) -> Iterator[Task]:
 
 
 def _task(folder: Path) -> Task:
-    return Task(folder.resolve().name, folder, tuple(_recordings(folder, ())))
+    return Task(_absolute(folder).name, folder, tuple(_recordings(folder, ())))
 
 
 def _subfolders(folder: Path, paths: Sequence[Path]) -> list[Path]:
@@ -87,6 +88,11 @@ def _recordings(folder: Path, above: tuple[Path, ...]) -> Iterator[Path]:
             yield from _recordings(entry, (*above, folder.resolve()))
         elif is_recording(entry):
             yield entry
+
+
+def _absolute(path: Path) -> Path:
+    """Without `..`, but with links left alone: a link's own name is the one that the user chose."""
+    return Path(os.path.normpath(path.absolute()))
 
 
 def _natural(path: Path) -> tuple[str, str]:

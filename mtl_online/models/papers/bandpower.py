@@ -13,7 +13,7 @@ from mtl_online.models.base import Decoder, Learner, Method, Plan, Training, Tri
 from mtl_online.models.papers.gaussian import Gaussian, with_bias
 from mtl_online.models.papers.newton import SQUARED, LinearScores
 from mtl_online.models.papers.recipes import Alamgir, Aligned, Recipe
-from mtl_online.models.papers.refit import class_sign, require_two
+from mtl_online.models.papers.refit import Rule, class_sign, require_two
 from mtl_online.models.papers.search import held_out_scores
 from mtl_online.models.prior import FeatureSet, Prior
 
@@ -66,11 +66,11 @@ class Layout:
         stored = Gaussian.stored(prior, "weights", bias + 1)
         return stored.marginal(np.append(entries, bias)).times(self.sign)
 
-    def display(self, weights: Array) -> Array:
-        """Weights of the matrix, padded with zeros to the plan's channels and bands."""
+    def rule(self, coefficients: Array) -> Rule:
+        """The rule with these coefficients of the flattened matrix and the bias."""
         shown = np.zeros(self.display_shape)
-        shown[: len(self.kept), : self.n_bands] = weights.reshape(self.shape)
-        return shown
+        shown[: len(self.kept), : self.n_bands] = coefficients[:-1].reshape(self.shape)
+        return Rule(coefficients, shown)
 
 
 def qualified(tasks: Sequence[Task]) -> Mask:
@@ -113,10 +113,13 @@ class BandpowerMethod(Method):
         return Task.of(np.array(rows), 2.0 * np.array(labels) - 1)
 
     def train(self, summaries: Sequence[Task], training: Training) -> dict[str, Array]:
+        return self.prior_arrays(summaries)
+
+    def prior_arrays(self, tasks: Sequence[Task]) -> dict[str, Array]:
         if self.min_tasks == 0:
             return {}
-        kept = qualified(summaries)
-        arrays = self.fit_prior([task for task, keep in zip(summaries, kept, strict=True) if keep])
+        kept = qualified(tasks)
+        arrays = self.fit_prior([task for task, keep in zip(tasks, kept, strict=True) if keep])
         return arrays | {"tasks_used": kept.astype(np.float64)}
 
     def decoder(

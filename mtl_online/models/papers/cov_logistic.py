@@ -10,7 +10,7 @@ import numpy as np
 
 from mtl_online.dsp.arrays import Array
 from mtl_online.dsp.riemann import unvectorise, vectorise
-from mtl_online.models.papers.covariance import OwnCovarianceMethod, Whitened
+from mtl_online.models.papers.covariance import OwnCovarianceMethod, Whitening
 from mtl_online.models.papers.gaussian import with_bias
 from mtl_online.models.papers.newton import LOGISTIC, LinearScores, Objective, Scores
 from mtl_online.models.papers.refit import Fitter, Rule
@@ -77,15 +77,13 @@ class _Fitter(Fitter):
         self.untrained = Rule.undecided((n_channels, 1))
 
     def search(self, features: Array, signs: Array) -> float:
-        return best_strength(self._scores(Whitened.of(features).trials), LOGISTIC, signs, STRENGTHS)
+        return best_strength(self._scores(Whitening.of(features)[1]), LOGISTIC, signs, STRENGTHS)
 
     def fit(self, features: Array, signs: Array, setting: float) -> Rule:
-        whitened = Whitened.of(features)
-        scores = self._scores(whitened.trials)
+        whitening, trials = Whitening.of(features)
+        scores = self._scores(trials)
         matrix, bias = scores.coefficients(Objective(scores, LOGISTIC, signs, setting).minimum())
-        return Rule(
-            lambda x: float(np.sum(matrix * whitened.new_trial(x)) + bias), whitened.display(matrix)
-        )
+        return Rule(np.append(matrix, bias), whitening.display(matrix), whitening.apply)
 
 
 class CovLogistic(OwnCovarianceMethod):

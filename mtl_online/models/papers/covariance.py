@@ -70,15 +70,15 @@ def mean_of_live(covariances: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Whitened:
-    """A subject's trial covariances, in coordinates where their pooled mean is the identity."""
+class Whitening:
+    """Coordinates in which the pooled mean of a subject's trial covariances is the identity."""
 
     pooled: Array  # (channels, channels)
     whitener: Array  # (channels, rank)
-    trials: Array  # (trials, rank, rank)
 
     @classmethod
-    def of(cls, features: Array) -> "Whitened":
+    def of(cls, features: Array) -> tuple["Whitening", Array]:
+        """Also the whitened trials, shape (trials, rank, rank)."""
         covariances = unvectorise(features)
         usual = mean_of_live(covariances)
         covariances = np.array([filled(covariance, usual) for covariance in covariances])
@@ -86,9 +86,9 @@ class Whitened:
         values, vectors = np.linalg.eigh(pooled)
         kept = values > _LEAST_VARIANCE * values[-1]
         whitener = vectors[:, kept] / np.sqrt(values[kept])
-        return cls(pooled, whitener, whitener.T @ covariances @ whitener)
+        return cls(pooled, whitener), whitener.T @ covariances @ whitener
 
-    def new_trial(self, features: Array) -> Array:
+    def apply(self, features: Array) -> Array:
         return self.whitener.T @ filled(unvectorise(features), self.pooled) @ self.whitener
 
     def display(self, coefficients: Array) -> Array:

@@ -1,9 +1,11 @@
 """Common spatial patterns and linear discriminant analysis, as in Tomioka's section 1.2."""
 
+from functools import partial
+
 import numpy as np
 
 from mtl_online.dsp.arrays import Array
-from mtl_online.models.papers.covariance import OwnCovarianceMethod, Whitened
+from mtl_online.models.papers.covariance import OwnCovarianceMethod, Whitening
 from mtl_online.models.papers.refit import Fitter, Rule
 
 _FIRST_VARIANCE = 0.25  # of a log power within a class. It counts as one trial
@@ -33,19 +35,21 @@ def csp(whitened: Array, signs: Array, n_pairs: int) -> Array:
     return np.hstack([vectors[:, :n_pairs], vectors[:, -n_pairs:]])
 
 
+def _filtered(whitening: Whitening, filters: Array, features: Array) -> Array:
+    return log_power(whitening.apply(features), filters)
+
+
 class _Fitter(Fitter):
     def __init__(self, n_pairs: int, n_channels: int) -> None:
         self._n_pairs = n_pairs
         self.untrained = Rule.undecided((n_channels, 1))
 
     def fit(self, features: Array, signs: Array, setting: float) -> Rule:
-        whitened = Whitened.of(features)
-        filters = csp(whitened.trials, signs, self._n_pairs)
-        weights = lda(log_power(whitened.trials, filters), signs)
-        return Rule(
-            lambda x: float(np.append(log_power(whitened.new_trial(x), filters), 1.0) @ weights),
-            whitened.display(filters * weights[:-1] @ filters.T),
-        )
+        whitening, trials = Whitening.of(features)
+        filters = csp(trials, signs, self._n_pairs)
+        weights = lda(log_power(trials, filters), signs)
+        shown = whitening.display(filters * weights[:-1] @ filters.T)
+        return Rule(weights, shown, partial(_filtered, whitening, filters))
 
 
 class CspLda(OwnCovarianceMethod):

@@ -10,7 +10,7 @@ from mtl_online.models.base import Learner
 from mtl_online.models.papers.bandpower import BandpowerMethod, Layout
 from mtl_online.models.papers.gaussian import with_bias
 from mtl_online.models.papers.newton import LOGISTIC
-from mtl_online.models.papers.refit import Fitter, RefitLearner, Rule, linear_rule
+from mtl_online.models.papers.refit import Fitter, RefitLearner, Rule
 from mtl_online.models.papers.search import folds
 from mtl_online.models.prior import Prior
 
@@ -53,7 +53,7 @@ class _Fitter(Fitter):
 
     def fit(self, features: Array, signs: Array, setting: float) -> Rule:
         weights = sparse_weights(with_bias(features), signs, np.array([setting]), 1e-6)
-        return linear_rule(weights, self._layout.display)
+        return self._layout.rule(weights)
 
 
 class L1Logistic(BandpowerMethod):

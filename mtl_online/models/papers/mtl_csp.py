@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from copy import deepcopy
 from functools import partial
 from itertools import product
+from operator import itemgetter
 
 import numpy as np
 
@@ -106,7 +107,7 @@ class _Fitter(Fitter):
         # LDA on independent z-scores, whose classes differ as the others' log powers did.
         weights = others.contrast / FIRST_SPREAD
         shown = others.display(others.filters, weights)
-        self.untrained = Rule(lambda x: float(x[-2:] @ weights), shown)
+        self.untrained = Rule(np.append(weights, 0.0), shown, itemgetter(slice(-2, None)))
 
     def search(self, features: Array, signs: Array) -> float:
         """The penalties with the fewest held-out errors, and of those the least held-out loss."""
@@ -124,10 +125,11 @@ class _Fitter(Fitter):
         trials = np.array([self._covariance(x) for x in features])
         filters = self._filters(trials, signs, slice(int(setting), int(setting) + 1))[0]
         weights = lda(log_power(trials, filters), signs)
-        return Rule(
-            lambda x: float(np.append(log_power(self._covariance(x), filters), 1.0) @ weights),
-            self._others.display(filters, weights[:-1]),
-        )
+        shown = self._others.display(filters, weights[:-1])
+        return Rule(weights, shown, partial(self._filtered, filters))
+
+    def _filtered(self, filters: Array, features: Array) -> Array:
+        return log_power(self._covariance(features), filters)
 
     def _covariance(self, features: Array) -> Array:
         return filled(unvectorise(features[:-2]), self._others.usual)

@@ -16,7 +16,7 @@ from mtl_online.models.papers.bandpower import BandpowerMethod, Layout, Task
 from mtl_online.models.papers.gaussian import N_ROUNDS, Gaussian, with_bias
 from mtl_online.models.papers.newton import LOGISTIC, SQUARED, Loss, Objective, Scores
 from mtl_online.models.papers.recipes import Fiebig
-from mtl_online.models.papers.refit import Fitter, RefitLearner, Rule, linear_rule
+from mtl_online.models.papers.refit import Fitter, RefitLearner, Rule
 from mtl_online.models.papers.search import FIEBIG_STRENGTHS, best_strength
 from mtl_online.models.prior import Prior
 
@@ -89,7 +89,7 @@ class _Fitter(Fitter):
 
     def _rule(self, alpha: Array, w: Array) -> Rule:
         weights = np.append(np.outer(alpha, w[:-1]), w[-1])
-        return linear_rule(self._loss.log_odds * weights, self._layout.display)
+        return self._layout.rule(self._loss.log_odds * weights)
 
 
 class MtlDecomposed(BandpowerMethod):

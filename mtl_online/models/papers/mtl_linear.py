@@ -14,7 +14,7 @@ from mtl_online.models.base import Encoded, Learner
 from mtl_online.models.papers.bandpower import NOISE, BandpowerMethod, Layout, Task
 from mtl_online.models.papers.gaussian import N_ROUNDS, Gaussian, with_bias
 from mtl_online.models.papers.newton import SQUARED
-from mtl_online.models.papers.refit import Rule, linear_rule
+from mtl_online.models.papers.refit import Rule
 from mtl_online.models.prior import Prior
 from mtl_online.models.sums import RunningSums
 
@@ -62,7 +62,7 @@ class SumsLearner(Learner):
     def _solved(self) -> Rule:
         if not self._prior.mean.any() and not self._counts.all():
             return Rule.undecided(self._layout.display_shape)
-        return linear_rule(SQUARED.log_odds * _solve(self._sums, self._prior), self._layout.display)
+        return self._layout.rule(SQUARED.log_odds * _solve(self._sums, self._prior))
 
 
 class MtlLinear(BandpowerMethod):

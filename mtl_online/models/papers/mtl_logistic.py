@@ -14,7 +14,7 @@ from mtl_online.models.papers.bandpower import BandpowerMethod, Layout, Task
 from mtl_online.models.papers.gaussian import N_ROUNDS, Gaussian, with_bias
 from mtl_online.models.papers.newton import LOGISTIC, LinearScores, Objective
 from mtl_online.models.papers.recipes import Fiebig
-from mtl_online.models.papers.refit import Fitter, RefitLearner, Rule, linear_rule
+from mtl_online.models.papers.refit import Fitter, RefitLearner, Rule
 from mtl_online.models.papers.search import FIEBIG_STRENGTHS, best_strength
 from mtl_online.models.prior import Prior
 
@@ -29,7 +29,7 @@ class _Fitter(Fitter):
 
     def __init__(self, prior: Gaussian, layout: Layout) -> None:
         self._prior, self._layout = prior, layout
-        self.untrained = linear_rule(prior.mean, layout.display)
+        self.untrained = layout.rule(prior.mean)
 
     def search(self, features: Array, signs: Array) -> float:
         scores = LinearScores(with_bias(features), self._prior)
@@ -37,7 +37,7 @@ class _Fitter(Fitter):
 
     def fit(self, features: Array, signs: Array, setting: float) -> Rule:
         weights = logistic_weights(with_bias(features), signs, self._prior, setting)
-        return linear_rule(weights, self._layout.display)
+        return self._layout.rule(weights)
 
 
 class MtlLogistic(BandpowerMethod):

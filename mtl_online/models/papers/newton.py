@@ -4,7 +4,6 @@ A model supplies its scores f and their derivatives, in coordinates u where its 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,24 +17,51 @@ _MAX_STEPS = 200
 _MAX_HALVINGS = 30
 
 
-@dataclass(frozen=True)
-class Loss:
-    """A loss of (scores, signs), its first two derivatives, and the log-odds of a unit score."""
+class Loss(ABC):
+    """The loss of each score f, given its sign y."""
 
-    value: Callable[[Array, Array], Array]
-    slope: Callable[[Array, Array], Array]
-    bend: Callable[[Array], Array]
     log_odds: float
+    """What a score of 1 stands for."""
+
+    @abstractmethod
+    def value(self, f: Array, y: Array) -> Array: ...
+
+    @abstractmethod
+    def slope(self, f: Array, y: Array) -> Array:
+        """The derivative in f."""
+
+    @abstractmethod
+    def bend(self, f: Array) -> Array:
+        """The second derivative in f."""
 
 
-# A least-squares score estimates 2p − 1 = tanh(log-odds / 2), so near 0 the log-odds is twice it.
-SQUARED = Loss(lambda f, y: (f - y) ** 2 / 2, lambda f, y: f - y, np.ones_like, 2.0)
-LOGISTIC = Loss(
-    lambda f, y: np.logaddexp(0, -y * f),
-    lambda f, y: -y * expit(-y * f),
-    lambda f: expit(f) * expit(-f),
-    1.0,
-)
+class _Squared(Loss):
+    log_odds = 2.0  # the score estimates 2p − 1 = tanh(log-odds / 2)
+
+    def value(self, f: Array, y: Array) -> Array:
+        return (f - y) ** 2 / 2
+
+    def slope(self, f: Array, y: Array) -> Array:
+        return f - y
+
+    def bend(self, f: Array) -> Array:
+        return np.ones_like(f)
+
+
+class _Logistic(Loss):
+    log_odds = 1.0
+
+    def value(self, f: Array, y: Array) -> Array:
+        return np.asarray(np.logaddexp(0, -y * f))
+
+    def slope(self, f: Array, y: Array) -> Array:
+        return np.asarray(-y * expit(-y * f))
+
+    def bend(self, f: Array) -> Array:
+        return np.asarray(expit(f) * expit(-f))
+
+
+SQUARED, LOGISTIC = _Squared(), _Logistic()
 
 
 class Scores(ABC):

@@ -17,23 +17,23 @@ from mtl_online.models.prior import Prior
 
 @dataclass(frozen=True)
 class Rule:
-    """A fitted model: the log-odds of the second class, and the weights to display."""
+    """A fitted model. The log-odds of the second class is linear in the transformed features."""
 
-    log_odds: Callable[[Array], float]
-    weights: Array
+    coefficients: Array  # of the transformed features, with the bias last
+    weights: Array  # for display
+    transform: Callable[[Array], Array] = np.asarray
 
     @classmethod
     def undecided(cls, shape: tuple[int, int]) -> "Rule":
-        return cls(lambda _: 0.0, np.zeros(shape))
+        return cls(np.zeros(1), np.zeros(shape), _nothing)
 
     def probabilities(self, trial: Encoded) -> Array:
-        second = expit(self.log_odds(trial.features))
+        second = expit(np.append(self.transform(trial.features), 1.0) @ self.coefficients)
         return np.array([1 - second, second])
 
 
-def linear_rule(weights: Array, display: Callable[[Array], Array]) -> Rule:
-    """Log-odds of wᵀx + b, where the bias b is the last of `weights`."""
-    return Rule(lambda x: float(x @ weights[:-1] + weights[-1]), display(weights[:-1]))
+def _nothing(features: Array) -> Array:
+    return features[:0]
 
 
 class Fitter(ABC):

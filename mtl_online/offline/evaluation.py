@@ -1,0 +1,133 @@
+"""Leaves each subject out of the prior in turn, and decodes them causally."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mtl_online.dsp.arrays import Array
+from mtl_online.models.base import Decoder, Plan, Trial
+from mtl_online.offline.metrics import Predictions
+from mtl_online.offline.parallel import Workers
+from mtl_online.offline.sitting import Sitting, catch_up
+from mtl_online.offline.survey import Survey, Tally, trials_of
+from mtl_online.offline.training import Setup, Study
+
+
+@dataclass(frozen=True)
+class Design:
+    """The numbers of calibration trials to try, and how many random draws of each."""
+
+    sizes: tuple[int, ...] = (0, 10, 20, 30, 50, 100, 200)
+    n_draws: int = 5
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One model on one subject.
+
+    Attributes
+    ----------
+    recorded, shuffled : each trial predicted and then learnt, in that order of trials
+    calibrated : by number of calibration trials, the rest predicted with learning off
+    weights : the learner's after the recorded order, shape (plan's channels, plan's bands)
+    """
+
+    recorded: Predictions
+    shuffled: Predictions
+    calibrated: dict[int, Predictions]
+    plan: Plan
+    weights: Array
+
+
+Results = dict[str, dict[str, Outcome]]
+"""By model, then by subject."""
+
+
+def evaluate(study: Study, workers: Workers, design: Design | None = None) -> Results:
+    folds = [
+        (left_out.survey, [other.summaries for other in study.subjects if other is not left_out])
+        for left_out in study.subjects
+    ]
+    outcomes = workers.map("Decoding", partial(_fold, study.setups, design or Design()), folds)
+    names = [subject.survey.name for subject in study.subjects]
+    return {
+        setup.model.name: {name: own[index] for name, own in zip(names, outcomes, strict=True)}
+        for index, setup in enumerate(study.setups)
+    }
+
+
+def _fold(
+    setups: Sequence[Setup], design: Design, fold: tuple[Survey, list[tuple[Any, ...]]]
+) -> list[Outcome]:
+    found, others = fold
+    picked = any(file.inputs.pick for file in found.files)
+    outcomes, cut = [], None
+    for index, setup in enumerate(setups):
+        prior, classes = setup.prior([other[index] for other in others]), setup.training.classes
+        decoder = setup.model.method.decoder(prior, found.channels, classes, setup.window_s, picked)
+        if cut != (decoder.plan, setup.window_s):
+            cut = (decoder.plan, setup.window_s)
+            trials = list(trials_of(found, *cut, Tally()))
+        outcomes.append(decode_subject(decoder, classes, trials, design))
+    return outcomes
+
+
+def decode_subject(
+    decoder: Decoder, classes: Sequence[str], trials: Sequence[Trial], design: Design
+) -> Outcome:
+    """The draws have a fixed seed, so every model meets the same ones."""
+    rng = np.random.default_rng(0)
+    orders = [
+        sorted((trials[i] for i in rng.permutation(len(trials))), key=lambda trial: trial.day)
+        for _ in range(design.n_draws)
+    ]
+    run = partial(_run, decoder, classes)
+    calibrated = {}
+    for size in design.sizes:
+        if splits := [split for order in orders for split in _split(order, size)]:
+            calibrated[size] = Predictions.joined([run(*split, False)[0] for split in splits])
+    recorded, sitting = run([], trials, True)
+    catch_up(sitting.learner)
+    shuffled = run([], orders[0], True)[0]
+    return Outcome(recorded, shuffled, calibrated, decoder.plan, sitting.learner.weights())
+
+
+def _split(order: Sequence[Trial], size: int) -> Iterator[tuple[list[Trial], list[Trial]]]:
+    """Calibration trials balanced by class, and the rest, if that leaves a quarter to test on."""
+    labels = list(dict.fromkeys(trial.label for trial in order))
+    wanted = Counter(labels[index % len(labels)] for index in range(size))
+    calibration: list[Trial] = []
+    rest: list[Trial] = []
+    for trial in order:
+        wanted[trial.label] -= 1
+        (calibration if wanted[trial.label] >= 0 else rest).append(trial)
+    # Time does not run backwards: what is left of a day before the last calibration is dropped.
+    rest = [trial for trial in rest if not calibration or trial.day >= calibration[-1].day]
+    if max(wanted.values()) < 0 and 4 * len(rest) >= len(order):
+        yield calibration, rest
+
+
+def _run(
+    decoder: Decoder,
+    classes: Sequence[str],
+    calibration: Sequence[Trial],
+    tested: Sequence[Trial],
+    learning: bool,
+) -> tuple[Predictions, Sitting]:
+    trials = [*calibration, *tested]
+    sitting, day, probabilities = Sitting(decoder), trials[0].day, []
+    for index, trial in enumerate(trials):
+        if trial.day != day:
+            day = trial.day
+            sitting.new_day()
+        label = classes.index(trial.label)
+        if index < len(calibration):
+            sitting.calibrate(trial.epoch, label)
+        else:
+            probabilities.append(sitting.predict(trial.epoch, label if learning else None))
+    labels = np.array([classes.index(trial.label) for trial in tested])
+    return Predictions(np.array(probabilities), labels), sitting

@@ -1,0 +1,101 @@
+"""Scores of a set of predictions, and tests between models."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mtl_online.dsp.arrays import Array, Indices
+
+USABLE_ACCURACY = 0.7
+_N_PERMUTATIONS = 2**16
+
+
+@dataclass(frozen=True)
+class Predictions:
+    probabilities: Array  # (trials, classes)
+    labels: Indices  # (trials,)
+
+    @classmethod
+    def joined(cls, parts: list["Predictions"]) -> "Predictions":
+        return cls(
+            np.concatenate([part.probabilities for part in parts]),
+            np.concatenate([part.labels for part in parts]),
+        )
+
+    @property
+    def decisions(self) -> Indices:
+        decisions: Indices = self.probabilities.argmax(axis=1)
+        return decisions
+
+    @property
+    def accuracy(self) -> float:
+        return float(np.mean(self.decisions == self.labels))
+
+    @property
+    def auc(self) -> float:
+        """The area under the ROC curve of each class against the rest, averaged."""
+        areas = []
+        for label in np.unique(self.labels):
+            scores, inside = self.probabilities[:, label], self.labels == label
+            others = np.sort(scores[~inside])
+            below = [np.searchsorted(others, scores[inside], side) for side in ("left", "right")]
+            areas.append(np.mean(below) / len(others) if len(others) else 0.5)
+        return float(np.mean(areas))
+
+    @property
+    def kappa(self) -> float:
+        """Cohen's: the accuracy beyond what the counts of labels and decisions give by chance."""
+        n_classes = self.probabilities.shape[1]
+        counts = [np.bincount(x, minlength=n_classes) for x in (self.labels, self.decisions)]
+        chance = float(counts[0] @ counts[1]) / len(self.labels) ** 2
+        return (self.accuracy - chance) / (1 - chance) if chance < 1 else 0.0
+
+    @property
+    def bits_per_trial(self) -> float:
+        """Wolpaw's bit rate, which is Tomioka's for two classes. Zero at or under chance."""
+        right, n_classes = self.accuracy, self.probabilities.shape[1]
+        if right <= 1 / n_classes:
+            return 0.0
+        wrong = (1 - right) * math.log2((1 - right) / (n_classes - 1)) if right < 1 else 0.0
+        return math.log2(n_classes) + right * math.log2(right) + wrong
+
+    def reliability(self, n_bins: int = 5) -> tuple[Array, Array, Indices]:
+        """Mean confidence, accuracy and count, in equal bins of confidence from chance to 1."""
+        confidence, chance = self.probabilities.max(axis=1), 1 / self.probabilities.shape[1]
+        bins = np.digitize(confidence, np.linspace(chance, 1, n_bins + 1)[1:-1])
+        counts = np.bincount(bins)
+        used = counts > 0
+        stated = np.bincount(bins, confidence)[used] / counts[used]
+        found = np.bincount(bins, self.decisions == self.labels)[used] / counts[used]
+        return stated, found, counts[used]
+
+    @property
+    def calibration_error(self) -> float:
+        """The expected gap between confidence and accuracy."""
+        stated, found, counts = self.reliability()
+        return float(np.average(np.abs(stated - found), weights=counts))
+
+
+def paired_p_value(differences: Array) -> float:
+    """Two-sided, by flipping the sign of each subject's difference. Exact up to 16 subjects."""
+    n = len(differences)
+    if 2**n <= _N_PERMUTATIONS:
+        flips = (np.arange(2**n)[:, None] >> np.arange(n)) & 1
+    else:
+        flips = np.random.default_rng(0).integers(2, size=(_N_PERMUTATIONS, n), dtype=np.int8)
+        flips[0] = 0  # what was observed is one of the permutations
+    totals = np.abs((1 - 2 * flips) @ differences)
+    return float(np.mean(totals >= abs(differences.sum()) - 1e-12))
+
+
+def holm(p_values: Array) -> Array:
+    """Holm's adjustment for the number of tests."""
+    order = np.argsort(p_values)
+    adjusted = np.empty_like(p_values)
+    adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
+    return np.minimum(adjusted, 1.0)
+
+
+def standard_error(values: Array) -> float:
+    return float(np.std(values, ddof=1) / np.sqrt(len(values))) if len(values) > 1 else 0.0

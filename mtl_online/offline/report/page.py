@@ -1,0 +1,40 @@
+"""The HTML report. It loads nothing and runs no script."""
+
+from pathlib import Path
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from mtl_online import __version__
+from mtl_online.offline.evaluation import Design, Results
+from mtl_online.offline.metrics import USABLE_ACCURACY, Predictions
+from mtl_online.offline.report import figures, summary
+from mtl_online.offline.report.table import write_text
+from mtl_online.offline.training import Study
+
+
+def write_page(study: Study, results: Results, design: Design, path: Path) -> None:
+    loader = PackageLoader("mtl_online.offline.report", ".")
+    pages = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
+    n_classes, sizes = len(study.classes), summary.calibration_sizes(results)
+    protocols: list[str | int] = ["recorded", *[size for size in sizes if size][:1]]
+    page = pages.get_template("page.html").render(
+        version=__version__,
+        study=study,
+        results=results,
+        design=design,
+        sizes=sizes,
+        usable=USABLE_ACCURACY,
+        colour=figures.colour,
+        scores=summary.scores,
+        mean=summary.Mean.of,
+        calibration_errors={
+            model: Predictions.joined([own.recorded for own in outcomes.values()]).calibration_error
+            for model, outcomes in results.items()
+        },
+        tests={protocol: summary.comparisons(results, protocol) for protocol in protocols},
+        curves=figures.calibration_curves(results, n_classes),
+        dots=figures.subject_dots(results, n_classes),
+        reliability=figures.reliability_diagram(results, n_classes),
+        maps={model: figures.weight_maps(outcomes) for model, outcomes in results.items()},
+    )
+    write_text(page, path)

@@ -1,0 +1,41 @@
+"""The CSV: one row for each model, subject and protocol."""
+
+import csv
+import io
+from pathlib import Path
+
+from mtl_online.errors import MtlError
+from mtl_online.offline.evaluation import Results
+
+SCORES = ("accuracy", "auc", "kappa", "bits_per_trial", "calibration_error")
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def as_text(name: str) -> str:
+    """A leading apostrophe stops a spreadsheet from running a name as a formula."""
+    risky = name.lstrip().startswith(_FORMULA_STARTS) or name.startswith(("\t", "\r", "\n"))
+    return f"'{name}" if risky else name
+
+
+def write_table(results: Results, path: Path) -> None:
+    text = io.StringIO()
+    table = csv.writer(text)
+    table.writerow(("model", "subject", "protocol", "calibration_trials", "n_predictions", *SCORES))
+    for model, outcomes in results.items():
+        for subject, outcome in outcomes.items():
+            runs = [("recorded", "", outcome.recorded), ("shuffled", "", outcome.shuffled)]
+            runs += [("calibrated", str(size), run) for size, run in outcome.calibrated.items()]
+            for protocol, size, run in runs:
+                scores = (f"{getattr(run, score):.4f}" for score in SCORES)
+                table.writerow((model, as_text(subject), protocol, size, len(run.labels), *scores))
+    write_text(text.getvalue(), path)
+
+
+def write_text(text: str, path: Path) -> None:
+    try:
+        path.write_bytes(text.encode("utf-8", errors="backslashreplace"))
+    except OSError as error:
+        raise MtlError(
+            f'cannot write "{path}": {error.strerror}. Close it if it is open, '
+            "or choose another --out"
+        ) from error
