@@ -453,8 +453,9 @@ class Client:
             message = _parse(self._subscriber.recv_multipart())
             if message is not None:
                 self._backlog.append(message)
+            if isinstance(message, (Cue, Prediction, Rejected)):
+                self._results.pop(message.trial, None)  # another subject's, if there is one
             if isinstance(message, (Prediction, Rejected)):
-                self._results.pop(message.trial, None)
                 self._results[message.trial] = message
                 if len(self._results) > _RESULTS:
                     del self._results[next(iter(self._results))]
