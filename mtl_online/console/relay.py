@@ -13,8 +13,9 @@ from mtl_online.client import Client, NoDaemonError, RefusedError
 _TOPICS = ("cue", "prediction", "rejected", "feedback", "model", "status", "signal")
 _OPERATIONS = ("status", "cue", "label", "undo", "reset", "freeze", "subject", "weights")
 _POLL_S = 0.02
-_REQUEST_TIMEOUT_S = 10.0
-_CUE_TIMEOUT_S = 1.0  # any later, and the cue would no longer mark the arrow on the screen
+_TIMEOUT_S = 10.0
+# A later cue would no longer mark the arrow on the screen, and a later status would be old.
+_SHORT_TIMEOUTS_S = {"cue": 1.0, "status": 1.0}
 
 
 class Relay:
@@ -71,7 +72,7 @@ class Relay:
 
     def _ask(self, fields: dict[str, Any]) -> dict[str, Any]:
         # A connection per request, so that a cue never queues behind a slower one.
-        timeout = _CUE_TIMEOUT_S if fields["op"] == "cue" else _REQUEST_TIMEOUT_S
+        timeout = _SHORT_TIMEOUTS_S.get(fields["op"], _TIMEOUT_S)
         with Client(self._pub, self._control, topics=(), keys=self._keys, timeout=timeout) as bci:
             try:
                 return bci.request(**fields)

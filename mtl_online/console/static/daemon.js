@@ -41,7 +41,7 @@ export async function request(op, fields = {}) {
   return reply;
 }
 
-/** Shows the effect of a change now, without waiting for the next published status. */
+/** Takes the status now, without waiting for the next published one. */
 export function refresh() {
   return request("status").then(takeStatus, () => {}); // the published one will follow
 }
@@ -53,6 +53,7 @@ export function connect() {
     if (topic === "console") {
       daemon.address = fields.pub;
       expectStatus();
+      refresh();
     } else if (topic === "status") {
       takeStatus(fields);
     } else {

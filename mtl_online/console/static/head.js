@@ -10,7 +10,7 @@ const MOST_NAMED = 32; // more names than this would overlap
 export function sites({ channels, positions }) {
   // The outline is the ring through Fpz and T7, as in most EEG maps, unless sites lie beyond it.
   const reach = Math.max(RING, ...positions.map((place) => (place ? Math.hypot(...place) : 0)));
-  const scale = (0.97 * RADIUS) / reach;
+  const scale = (0.92 * RADIUS) / reach;
   return channels.flatMap((name, index) => {
     const place = positions[index];
     return place ? [{ name, index, x: scale * place[0], y: -scale * place[1] }] : [];
@@ -39,6 +39,6 @@ export function mark({ name, x, y }, { path, style, title, crowded }) {
     { class: style, transform: `translate(${x} ${y})` },
     svg("title", {}, `${name}: ${title}`),
     svg("path", { d: path, transform: crowded ? "scale(0.8)" : "" }),
-    crowded ? "" : svg("text", { y: 14, stroke: "none" }, name),
+    crowded ? "" : svg("text", { y: 12.5, stroke: "none" }, name),
   );
 }

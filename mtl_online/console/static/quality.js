@@ -10,10 +10,7 @@ const GRADES = [
   { least: -Infinity, word: "bad", tone: "bad", path: "M-4 -4L4 4M-4 4L4 -4" },
 ];
 
-const guides = () => [
-  svg("circle", { class: "guide", r: 48.5 }),
-  svg("path", { class: "guide", d: "M-100 0H100M0 -100V100" }),
-];
+const guides = () => [svg("path", { class: "guide", d: "M-100 0H100M0 -100V100" })];
 
 function describe(channels, grades, unplaced) {
   const faults = GRADES.slice(1).flatMap((grade) => {

@@ -39,9 +39,7 @@ export class Run {
     };
     listen("prediction", (result) => this.#results.set(result.trial, result));
     listen("rejected", (result) => this.#results.set(result.trial, result));
-    listen("feedback", ({ probabilities }) =>
-      stage.moveBar(probabilities, this.trials.at(-1)?.label),
-    );
+    listen("feedback", ({ probabilities }) => stage.moveBar(probabilities));
     listen("subject", () => this.stop("The daemon switched to another subject or other classes."));
     listen("state", () => {});
     try {

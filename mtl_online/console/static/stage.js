@@ -7,6 +7,7 @@ const BAR_LENGTH = 70; // an arm of the cross
 const stage = byId("stage");
 
 let angles = null;
+let cued = null;
 let wakeLock = null;
 
 function cover(covered) {
@@ -16,6 +17,7 @@ function cover(covered) {
 
 export function open(classes) {
   angles = arrowAngles(classes);
+  cued = null;
   stage.dataset.arrows = angles !== null;
   cover(true);
   stage.focus();
@@ -37,17 +39,19 @@ export function show(phase, text = "") {
 }
 
 export function showCue(label) {
+  cued = label;
   byId("stage-arrow").setAttribute("transform", `rotate(${angles?.get(label) ?? 0})`);
   byId("stage-bar").setAttribute("width", 0);
   show("cue", label);
 }
 
 /** The bar points to the leading class. Without arrows, it grows with the cued class. */
-export function moveBar(probabilities, label) {
+export function moveBar(probabilities) {
+  if (cued === null) return;
   const classes = Object.keys(probabilities);
   const shown = angles
     ? classes.reduce((a, b) => (probabilities[b] > probabilities[a] ? b : a))
-    : label;
+    : cued;
   const chance = 1 / classes.length;
   const lead = Math.max(0, (probabilities[shown] - chance) / (1 - chance));
   byId("stage-bar").setAttribute("transform", `rotate(${angles?.get(shown) ?? 0})`);

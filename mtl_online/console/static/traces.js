@@ -3,8 +3,8 @@
 import { daemon, on } from "./daemon.js";
 import { blank, byId, classColour, colour, html, onChange, setText, stroke, write } from "./dom.js";
 
-const SPAN_S = 10;
-const PAGE = 24; // channels on the screen at once
+const SPAN_S = 8;
+const PAGE = 32; // channels on the screen at once
 const GAP_S = 1; // after a longer silence the traces start afresh
 const MARGIN = { left: 46, top: 20, bottom: 18 };
 
@@ -81,6 +81,7 @@ function draw() {
   const columns = [...latest.channels.keys()].slice(first, first + PAGE);
   const lane = (bottom - MARGIN.top) / columns.length;
   const gain = lane / (9 * typicalAmplitude(columns));
+  pen.font = pen.font.replace(/^\d+px/, `${Math.min(11, lane)}px`);
   const used = daemon.status?.stream?.used ?? [];
   columns.forEach((column, place) => {
     const middle = MARGIN.top + lane * (place + 0.5);

@@ -11,9 +11,7 @@ let latest = null;
 let asked = 0;
 
 const listBands = onChange((bands) => {
-  const options = bands.map(([low, high], index) =>
-    html("option", { value: index }, `${low}–${high} Hz`),
-  );
+  const options = bands.map(([value, low, high]) => html("option", { value }, `${low}–${high} Hz`));
   byId("weights-band").replaceChildren(html("option", { value: "" }, "All bands"), ...options);
   byId("weights-band").hidden = bands.length < 2;
 });
@@ -61,7 +59,7 @@ function draw() {
   // Single bands share a scale, so that a band which matters little looks faint.
   const largest = Math.max(...(band === "" ? sums : latest.weights.flat()).map(Math.abs));
   const values = sums.map((sum) => sum / (largest || 1));
-  const tints = classes.length === 2 ? [classColour(0), classColour(1)] : ["#93a4b6", "#b9c9d8"];
+  const tints = classes.length === 2 ? [classColour(0), classColour(1)] : ["#93a4b6", "#3fb08a"];
   const placed = sites(latest);
   const marks = placed.map((site) => {
     const value = values[site.index];
@@ -99,7 +97,8 @@ async function update() {
   if (turn !== asked) return;
   if (reply instanceof Error) return clear(reply.message);
   latest = reply;
-  listBands(reply.bands_hz);
+  const bands = reply.bands_hz.map((edges, index) => [index, ...edges]);
+  listBands(bands.filter(([index]) => reply.weights.some((row) => row[index] !== 0)));
   draw();
 }
 
