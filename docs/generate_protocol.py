@@ -1,0 +1,149 @@
+"""Write protocol.md and protocol.schema.json from the models in mtl_online/protocol.py.
+
+Run it after changing them: python docs/generate_protocol.py
+"""
+
+import json
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel
+from pydantic.json_schema import JsonSchemaMode, models_json_schema
+
+from mtl_online import protocol
+from mtl_online.limits import MAX_REQUEST_BYTES
+
+Schema = dict[str, Any]
+
+REQUESTS: tuple[type[BaseModel], ...] = get_args(protocol.Request)
+REPLIES = [reply for reply in get_args(protocol.Reply) if reply not in protocol.MESSAGES]
+
+INTRODUCTION = """\
+<!-- Written by generate_protocol.py from mtl_online/protocol.py. Change those, not this. -->
+
+# Protocol reference
+
+This is version {version} of the wire protocol. [Connecting your software](connecting.md) has ready
+clients. In [protocol.schema.json](protocol.schema.json), `#/$defs/topic.NAME` describes a topic's
+messages and `#/$defs/op.NAME` an operation's requests.
+
+Times are seconds on the LSL clock of the daemon's machine. A client must ignore topics, fields and
+codes that it does not know, since later releases may add them.
+
+## Published messages
+
+Subscribe to `--pub`, by default `tcp://127.0.0.1:5556`. A message has two frames: the topic, then a
+msgpack map, or a JSON object with `--encoding json`. Every cue ends in exactly one `prediction` or
+one `rejected`. A new subscriber misses what was sent before its subscription arrived, so wait for
+a `status` before the first cue.
+
+Every message has these fields."""
+
+CONTROL = """\
+## Requests
+
+Connect a REQ or DEALER socket to `--control`, by default `tcp://127.0.0.1:5557`. A request is one
+msgpack map, or JSON if its first byte is `{{`, of at most {megabytes} MiB. Its `op` names the
+operation, and a field that the operation does not have is an error. The reply is in the same
+encoding.
+
+```json
+{{"op": "cue", "label": "left", "id": "5f0c1b9e"}}
+{{"ok": true, "trial": 12, "id": "5f0c1b9e"}}
+```
+
+A refusal has `ok` false and an `error`, which is a [Problem](#problem).
+
+Any request may carry an `id`: a string that the client never reuses, such as a UUID. The reply
+echoes it. Repeating a change with the same `id` gets the first reply again and changes nothing,
+even across a restart. The same `id` on a different request is an error."""
+
+
+def operation(request: type[BaseModel]) -> str:
+    return str(request.model_fields["op"].default)
+
+
+def build_schema() -> Schema:
+    """Every model under its own name, and again under its topic or operation."""
+    models: list[tuple[type[BaseModel], JsonSchemaMode]] = [
+        (model, "validation") for model in (*protocol.MESSAGES, *REQUESTS, *REPLIES)
+    ]
+    definitions = models_json_schema(models)[1]["$defs"]
+    for message in protocol.MESSAGES:
+        definitions[message.__name__]["required"] += list(protocol.Message.model_fields)
+        definitions[f"topic.{message.topic}"] = {"$ref": f"#/$defs/{message.__name__}"}
+    for request in REQUESTS:
+        # The models give `op` a default, but on the wire it is what selects the model.
+        definitions[request.__name__].setdefault("required", []).append("op")
+        definitions[f"op.{operation(request)}"] = {"$ref": f"#/$defs/{request.__name__}"}
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        "title": f"mtl-online protocol, version {protocol.VERSION}",
+        "$defs": definitions,
+    }
+
+
+def type_in_words(field: Schema) -> str:
+    if "$ref" in field:
+        name = field["$ref"].rpartition("/")[2]
+        return f"[{name}](#{name.lower()})"
+    if "anyOf" in field:
+        return " or ".join(map(type_in_words, field["anyOf"]))
+    if "prefixItems" in field:
+        return f"[{', '.join(map(type_in_words, field['prefixItems']))}]"
+    if "items" in field:
+        item = type_in_words(field["items"])
+        return f"list of ({item})" if "anyOf" in field["items"] else f"list of {item}"
+    if "additionalProperties" in field:
+        return f"map of {type_in_words(field['additionalProperties'])}"
+    return "nil" if field["type"] == "null" else str(field["type"])
+
+
+def table(model: Schema, omit: Collection[str] = (), mark_optional: bool = False) -> str:
+    rows = []
+    for name, field in model["properties"].items():
+        if name not in omit:
+            optional = ", optional" if mark_optional and name not in model["required"] else ""
+            meaning = " ".join(field["description"].split())
+            rows.append(f"| `{name}` | {type_in_words(field)}{optional} | {meaning} |")
+    return "\n".join(["| Field | Type | Meaning |", "|---|---|---|", *rows]) if rows else ""
+
+
+def build_reference(definitions: Schema) -> str:
+    blocks = [
+        INTRODUCTION.format(version=protocol.VERSION),
+        table(protocol.Message.model_json_schema()),
+    ]
+    unlisted = {name: model for name, model in definitions.items() if "properties" in model}
+
+    def section(title: str, name: str, omit: Collection[str] = (), request: bool = False) -> None:
+        model = unlisted.pop(name)
+        blocks.extend([f"### {title}", model["description"], table(model, omit, request)])
+
+    for message in protocol.MESSAGES:
+        section(f"Topic `{message.topic}`", message.__name__, protocol.Message.model_fields)
+    blocks.append(CONTROL.format(megabytes=MAX_REQUEST_BYTES // 2**20))
+    for request in REQUESTS:
+        section(f"Operation `{operation(request)}`", request.__name__, ("id", "op"), request=True)
+    blocks.append("## Replies\n\nThese fields come beside `ok` and `id`.")
+    for reply in REPLIES:
+        section(reply.__name__, reply.__name__)
+    blocks.append("## Nested types")
+    for name in list(unlisted):
+        section(name, name)
+    return "\n\n".join(filter(None, blocks)) + "\n"
+
+
+def render() -> dict[str, str]:
+    """The text of each generated file, by name."""
+    schema = build_schema()
+    return {
+        "protocol.md": build_reference(schema["$defs"]),
+        "protocol.schema.json": json.dumps(schema, indent=2, sort_keys=True) + "\n",
+    }
+
+
+if __name__ == "__main__":
+    for file_name, text in render().items():
+        Path(__file__).with_name(file_name).write_text(text, encoding="utf-8", newline="\n")
