@@ -12,16 +12,17 @@ from mtl_online.models.sums import Posterior
 # The prior variance of each block's weights (logits, bands, sources, broad), for unit noise.
 _WIDTHS = np.array(
     [
-        [0.02, 0.07, 0.0, 0.0],  # the prior is right, but for its gain and the subject's bands
-        [0.04, 0.05, 0.15, 0.1],  # it is near
-        [0.10, 0.05, 0.2, 0.7],  # the subject has a pattern of their own
+        [0.02, 0.10, 0.0, 0.0],  # the prior is right, but for its gain and the subject's bands
+        [0.04, 0.07, 0.25, 0.1],  # it is near
+        [0.10, 0.05, 0.1, 0.8],  # the subject has a pattern of their own
     ]
 )
 # The belief at first in each width, about the prior's mean and about zero ("the prior is wrong").
 _BELIEF = np.array([[0.58, 0.02], [0.2, 0.03], [0.1, 0.07]])
-# A regression gives scores, not odds. Each is tried at several sharpnesses, and 1 is the prior's.
-_SHARPNESS = np.array([0.6, 0.95, 1.4, 2.1, 3.2])
-_SHARPNESS_BELIEF = np.array([0.18, 0.42, 0.27, 0.1, 0.03])
+# A regression gives scores, not odds. Each is tried at several sharpnesses: 1 is the prior's,
+# and the least is for a subject who shows nothing.
+_SHARPNESS = np.array([0.1, 0.6, 1.0, 1.5, 2.2, 3.4])
+_SHARPNESS_BELIEF = np.array([0.13, 0.1, 0.28, 0.3, 0.15, 0.04])
 _SLOPE = 0.8  # of probability against logit, over the logits that occur, relative to that at 0
 
 _FADING = 0.995  # of the evidence for each model, for each trial

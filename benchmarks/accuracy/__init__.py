@@ -1,0 +1,1 @@
+"""The default decoder's accuracy beside its peers: `python -m benchmarks.accuracy DATA`."""

@@ -1,0 +1,71 @@
+"""Changes to the trials and the signal that show whether the accuracy is earned."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from benchmarks.accuracy.data import SIDES, Sample
+from benchmarks.accuracy.decoding import shuffled
+from mtl_online.config import Inputs
+from mtl_online.dsp.arrays import Array
+from mtl_online.dsp.sites import is_site, map_position
+from mtl_online.offline.recordings import Recording
+from mtl_online.offline.trials import cap_of, cues_of
+
+_TRIAL_S = 4.0
+_SIZE = 3.0  # of what is added, in standard deviations of the EEG
+_FRONTAL_RHYTHM_HZ = 12.0
+
+
+def with_random_labels(samples: Sequence[Sample], random: np.random.Generator) -> list[Sample]:
+    return [
+        replace(sample, trial=replace(sample.trial, label=SIDES[random.integers(2)]))
+        for sample in samples
+    ]
+
+
+def with_share(
+    samples: Sequence[Sample], share: float, n_trials: int, random: np.random.Generator
+) -> list[Sample]:
+    """`n_trials` in random order, of which `share` are of the first class."""
+    mixed, n_first = shuffled(samples, random), round(share * n_trials)
+    first, second = ([s for s in mixed if s.trial.label == name] for name in SIDES)
+    return shuffled(first[:n_first] + second[: n_trials - n_first], random)
+
+
+def with_drift(recording: Recording, inputs: Inputs) -> Recording:
+    """In each trial the two sides of the head drift apart and back, in the label's direction."""
+    sideways = np.array([x for x, _ in _places(recording, inputs)])
+    return _plus(recording, np.outer(_label_bumps(recording, inputs), sideways))
+
+
+def with_frontal_signal(recording: Recording, inputs: Inputs) -> Recording:
+    """A rhythm in the decoded bands gives the label away, on channels in front of the FC row."""
+    places = _places(recording, inputs)
+    frontal = np.array([x * (y > map_position("FC5")[1] + 0.05) for x, y in places])
+    rhythm = np.sin(2 * np.pi * _FRONTAL_RHYTHM_HZ * recording.times)
+    swell = np.maximum(np.outer(_label_bumps(recording, inputs), frontal), 0.0)
+    return _plus(recording, swell * rhythm[:, None])
+
+
+def _places(recording: Recording, inputs: Inputs) -> list[tuple[float, float]]:
+    cap = cap_of(recording, inputs)
+    places = [(0.0, 0.0)] * recording.samples.shape[1]
+    for name, column in zip(cap.names, cap.columns, strict=True):
+        if is_site(name):
+            places[column] = map_position(name)
+    return places
+
+
+def _label_bumps(recording: Recording, inputs: Inputs) -> Array:
+    bumps = np.zeros(len(recording.times))
+    for time, label in cues_of(recording, inputs):
+        phase = np.clip((recording.times - time) / _TRIAL_S, 0.0, 1.0)
+        bumps += (1 if label == SIDES[1] else -1) * np.sin(np.pi * phase) ** 2
+    return bumps
+
+
+def _plus(recording: Recording, signal: Array) -> Recording:
+    size = _SIZE * float(np.median(recording.samples.std(axis=0)))
+    return replace(recording, samples=recording.samples + size * signal)
