@@ -8,6 +8,7 @@ import numpy as np
 from mtl_online.dsp.arrays import Array, Indices
 
 _TINY = 1e-300
+_ROUNDING = 1e-13
 _MEAN_TOLERANCE = 1e-7
 
 
@@ -27,15 +28,15 @@ def expm(matrices: Array) -> Array:
     return _of_eigenvalues(matrices, np.exp)
 
 
-def powm(matrices: Array, power: float) -> Array:
-    """A real power of positive definite matrices."""
-    return _of_eigenvalues(matrices, lambda values: np.maximum(values, _TINY) ** power)
+def powm(matrices: Array, power: float, bound: float = 1 / _TINY) -> Array:
+    """A real power of positive definite matrices, whose eigenvalues are held within bound^±1."""
+    return _of_eigenvalues(matrices, lambda values: np.clip(values, 1 / bound, bound) ** power)
 
 
 def roots(matrices: Array) -> tuple[Array, Array]:
-    """R^½ and R^-½, from one decomposition."""
+    """R^½ and R^-½, from one decomposition. Eigenvalues lost in rounding are raised above it."""
     values, vectors = np.linalg.eigh(matrices)
-    root = np.sqrt(np.maximum(values, _TINY))[..., None, :]
+    root = np.sqrt(np.maximum(values, _ROUNDING * values[..., -1:] + _TINY))[..., None, :]
     return (vectors * root) @ vectors.mT, (vectors / root) @ vectors.mT
 
 

@@ -46,6 +46,7 @@ class AlignedLearner(Learner):
     """Each model regresses the centred one-hot label on the features, with equal class weights.
 
     A model's evidence is the log probability that it gave to each label before learning it.
+    Unlearning takes a trial out of the regressions exactly, but leaves later trials' evidence.
     """
 
     def __init__(self, plan: Plan, layout: Layout) -> None:

@@ -8,6 +8,7 @@ from mtl_online.dsp import riemann
 from mtl_online.dsp.arrays import Array, Mask
 
 _MEMORY = 20.0  # epochs
+_FURTHEST = 200.0  # an epoch whose power is further from R than this pulls no harder
 START_WORTH = 0.5  # epochs: the signal before a cue is only roughly like that after it
 
 
@@ -68,7 +69,7 @@ class Reference:
         """
         self.worth = min(self.worth + weight, _MEMORY)
         fraction = weight / self.worth
-        half = riemann.powm(frame.align(covariances), fraction / 2)
+        half = riemann.powm(frame.align(covariances), fraction / 2, _FURTHEST)
         move = embed(frame.root @ half @ frame.whitener, live) + np.diag(~live)
         self._mean = _symmetric(move @ self._mean @ move.mT)
         self._ready = {live.tobytes(): Frame.around(block(self._mean, live))}

@@ -1,0 +1,83 @@
+"""Epochs of a made-up subject, drawn as covariances: much quicker than filtering a signal."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from mtl_online.dsp.epoch import Epoch
+from mtl_online.dsp.sites import distance_deg, is_site
+from mtl_online.models.aligned import METHOD
+from mtl_online.models.prior import load_prior
+from mtl_online.offline.sitting import Sitting
+
+CAP = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CP4")
+SIDES = ("left", "right")
+WINDOW_S = (0.5, 3.5)
+_SOURCES = ("C4", "C3", "Cz")  # the rhythm that label 0, 1 or 2 weakens
+_N_SAMPLES = (18, 18, 36, 60, 18)  # independent ones in 3 s of each band
+
+
+@cache
+def decoder_for(channels=CAP, classes=SIDES, picked=False, window_s=WINDOW_S):
+    return METHOD.decoder(load_prior("aligned"), channels, classes, window_s, picked)
+
+
+class Person:
+    """Three rhythms over the motor strip, in background activity. `depth` is the power lost."""
+
+    def __init__(self, channels, seed=0, depth=0.7):
+        self.random, self._depth = np.random.default_rng(seed), depth
+        size = len(channels)
+        spread = self.random.uniform(size=(size, len(_SOURCES))) ** 3
+        for row, name in enumerate(channels):
+            if is_site(name):
+                spread[row] = [np.exp(-((distance_deg(name, at) / 22) ** 2)) for at in _SOURCES]
+        background = 0.5 * np.eye(size) + 0.3 * self.random.normal(size=(size, size)) / size**0.5
+        self._mixing = np.hstack((1.5 * spread, background))
+
+    def covariances(self, label=None):
+        mixing = self._mixing.copy()
+        if label is not None:
+            mixing[:, label] *= (1 - self._depth) ** 0.5
+        signals = [mixing @ self.random.normal(size=(mixing.shape[1], n)) for n in _N_SAMPLES]
+        return np.array([signal @ signal.T / signal.shape[1] for signal in signals])
+
+    def epoch(self, label):
+        live = np.ones(len(self._mixing), dtype=bool)
+        return Epoch(self.covariances(label), live, self.covariances())
+
+    def trials(self, n, shares=(0.5, 0.5)):
+        labels = self.random.choice(len(shares), size=n, p=shares).tolist()
+        return [(self.epoch(label), label) for label in labels]
+
+
+def scaled(epoch, gains):
+    """The same epoch with each channel, or all of them, amplified."""
+    factors = np.outer(gains, gains)
+    return Epoch(epoch.covariances * factors, epoch.live, epoch.lead_in * factors)
+
+
+def with_noise(epoch, channels, power=1e4, bands=slice(None)):
+    covariances = epoch.covariances.copy()
+    for channel in channels:
+        covariances[bands, channel, channel] += power
+    return replace(epoch, covariances=covariances)
+
+
+def without(epoch, channels):
+    """With these channels dead, and rubbish in their rows."""
+    covariances, live = epoch.covariances.copy(), epoch.live.copy()
+    live[channels] = False
+    covariances[:, channels] = covariances[:, :, channels] = np.nan
+    return replace(epoch, covariances=covariances, live=live)
+
+
+def run(decoder, trials, learn=True):
+    """Each trial's probabilities, from before its label is seen."""
+    sitting = Sitting(decoder)
+    return np.array([sitting.predict(epoch, label if learn else None) for epoch, label in trials])
+
+
+def accuracy(probabilities, trials, start=0):
+    return np.mean((probabilities.argmax(axis=1) == [label for _, label in trials])[start:])

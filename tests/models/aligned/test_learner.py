@@ -1,0 +1,122 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from mtl_online.offline.sitting import Sitting
+from tests.epochs import CAP, Person, accuracy, decoder_for, run, scaled
+
+UNLABELLED = tuple(f"ch{n}" for n in range(1, 9))
+
+
+def encoded(decoder, trials):
+    encoder, found = decoder.new_encoder(), []
+    for epoch, label in trials:
+        found.append((encoder.encode(epoch), label))
+        encoder.observe(epoch, label)
+    return found
+
+
+def taught(lessons, decoder=None):
+    learner = (decoder or decoder_for()).new_learner()
+    for lesson in lessons:
+        learner.learn(*lesson)
+    return learner
+
+
+@pytest.fixture(scope="module")
+def lessons():
+    return encoded(decoder_for(), Person(CAP, depth=0.4).trials(40))
+
+
+def answers(learner, lessons):
+    return np.array([learner.predict(trial) for trial, _ in lessons])
+
+
+def test_unlearning_the_latest_trials_restores_each_model_before(lessons):
+    learner = taught(lessons)
+    for n in range(len(lessons) - 1, -1, -1):
+        learner.unlearn(*lessons[n])
+        if n in (39, 20, 0):
+            expected = answers(taught(lessons[:n]), lessons)
+            assert_allclose(answers(learner, lessons), expected, atol=1e-9)
+
+
+def test_unlearning_works_across_a_night(lessons):
+    learner, expected = taught(lessons), taught(lessons[:-1])
+    learner.new_day()
+    expected.new_day()
+    learner.unlearn(*lessons[-1])
+    assert_allclose(answers(learner, lessons), answers(expected, lessons), atol=1e-9)
+
+
+def test_correcting_early_labels_undoes_most_of_their_harm(lessons):
+    wrong = [(trial, 1 - label) for trial, label in lessons[:8]]
+    unseen = encoded(decoder_for(), Person(CAP, depth=0.4).trials(80))[40:]
+    learner, right = taught(wrong + lessons[8:]), answers(taught(lessons), unseen)
+    before = np.abs(answers(learner, unseen) - right).mean()
+    for mistake, lesson in zip(wrong, lessons, strict=False):
+        learner.unlearn(*mistake)
+        learner.learn(*lesson)
+    assert np.abs(answers(learner, unseen) - right).mean() < before / 2
+
+
+def test_swapped_labels_are_learnt_against_the_prior():
+    swapped = [(epoch, 1 - label) for epoch, label in Person(CAP).trials(50)]
+    assert accuracy(run(decoder_for(), swapped, learn=False), swapped) < 0.15
+    assert accuracy(run(decoder_for(), swapped), swapped, start=15) > 0.85
+
+
+def test_labels_that_mean_nothing_bring_probabilities_to_one_half():
+    random = np.random.default_rng(0)
+    trials = [(epoch, int(random.integers(2))) for epoch, _ in Person(CAP).trials(120)]
+    assert run(decoder_for(), trials, learn=False)[60:].max(axis=1).mean() > 0.8
+    assert run(decoder_for(), trials)[60:].max(axis=1).mean() < 0.57
+
+
+@pytest.mark.parametrize("depth", [0.25, 0.7])
+def test_probabilities_are_calibrated_for_weak_and_strong_subjects(depth):
+    trials = Person(CAP, depth=depth).trials(400)
+    probabilities = run(decoder_for(), trials)
+    stated = probabilities.max(axis=1).mean()
+    assert stated == pytest.approx(accuracy(probabilities, trials), abs=0.05)
+
+
+def test_a_rare_class_is_decoded_as_well_as_a_common_one():
+    trials = Person(CAP, depth=0.5).trials(300, shares=(0.8, 0.2))
+    decisions, labels = run(decoder_for(), trials).argmax(axis=1), np.array([t[1] for t in trials])
+    common, rare = (np.mean(decisions[labels == label] == label) for label in (0, 1))
+    assert min(common, rare) > 0.75
+    assert abs(common - rare) < 0.12
+
+
+def test_unlabelled_channels_start_at_chance_and_are_learnt():
+    trials = Person(UNLABELLED).trials(100)
+    assert_allclose(run(decoder_for(UNLABELLED), trials[:5], learn=False), 0.5)
+    assert accuracy(run(decoder_for(UNLABELLED), trials), trials, start=50) > 0.85
+
+
+def test_a_new_day_keeps_what_was_learnt_through_a_change_of_gains():
+    person, sitting = Person(UNLABELLED), Sitting(decoder_for(UNLABELLED))
+    for epoch, label in person.trials(80):
+        sitting.predict(epoch, label)
+    sitting.new_day()
+    today = [(scaled(e, np.geomspace(0.01, 100, 8)), label) for e, label in person.trials(30)]
+    assert accuracy(np.array([sitting.predict(epoch) for epoch, _ in today]), today) > 0.8
+
+
+def test_a_class_that_the_prior_lacks_is_learnt_beside_those_it_has():
+    decoder = decoder_for(classes=("left", "right", "tongue"))
+    trials = Person(CAP).trials(120, shares=(1 / 3,) * 3)
+    assert accuracy(run(decoder, trials), trials, start=60) > 0.8
+    assert taught([], decoder).weights().shape == (len(CAP), 5)
+
+
+def test_the_map_shows_the_hemispheres_and_follows_learning():
+    c3, c4 = CAP.index("C3"), CAP.index("C4")
+    at_first = taught([]).weights()
+    assert (at_first[c3, :4] < 0).all()  # more power over the left hemisphere speaks for "left"
+    assert_allclose(at_first[c4], -at_first[c3], atol=1e-9)
+    assert not at_first[:, 4].any()
+    swapped = [(epoch, 1 - label) for epoch, label in Person(CAP).trials(40)]
+    learnt = taught(encoded(decoder_for(), swapped)).weights().sum(axis=1)
+    assert learnt[c3] > 0 > learnt[c4]
