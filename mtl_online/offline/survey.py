@@ -26,12 +26,12 @@ class File:
 
 @dataclass(frozen=True)
 class Survey:
-    """What a task holds. `skipped` says what cannot be used and why, a sentence each."""
+    """What a task holds. `problems` name the files that cannot be used, and why."""
 
     name: str
     files: tuple[File, ...]
     eeg: str | None
-    skipped: tuple[str, ...]
+    problems: tuple[str, ...]
     unmatched: tuple[str, ...]  # files that no [[recordings]] table names
 
     @property
@@ -57,7 +57,7 @@ class OneClass(MtlError):
 
 def survey(task: Task, settings: Settings, base: Path) -> Survey:
     """Read each of a task's files once. Relative paths start from `base`."""
-    files, skipped, unmatched = [], [], []
+    files, problems, unmatched = [], [], []
     for path in task.paths:
         if (inputs := settings.inputs_for(path)) is None:
             unmatched.append(path.name)
@@ -66,10 +66,10 @@ def survey(task: Task, settings: Settings, base: Path) -> Survey:
             files.append(_look_at(base / path, inputs, settings.eeg))
         except MtlError as error:
             named = str(base / path) in str(error)
-            skipped.append(f"skipped a file: {error}" if named else f'skipped "{path}": {error}')
+            problems.append(str(error) if named else f'in "{path}", {error}')
     if all(file.started is not None for file in files):
         files.sort(key=lambda file: file.started or 0.0)
-    return Survey(task.name, tuple(files), settings.eeg, tuple(skipped), tuple(unmatched))
+    return Survey(task.name, tuple(files), settings.eeg, tuple(problems), tuple(unmatched))
 
 
 def _look_at(path: Path, inputs: Inputs, eeg: str | None) -> File:

@@ -142,10 +142,15 @@ def train(study: Study, source: str = "", licence: str = "") -> Prior:
 def _usable(surveys: Sequence[Survey], note: Callable[[str], None]) -> list[Survey]:
     if unmatched := [name for found in surveys for name in found.unmatched]:
         note(f"skipped the files that match no [[recordings]] table: {listing(unmatched, 40)}")
+    problems = [problem for found in surveys for problem in found.problems]
+    for problem in problems:
+        note(f"skipped a file: {problem}")
+    if not any(found.files for found in surveys):
+        where = listing(found.name for found in surveys)
+        why = problems[0] if problems else "give folders of recordings that the settings match"
+        raise MtlError(f"no recording can be used in {where}: {why}", "bad_recording")
     usable = []
     for found in surveys:
-        for message in found.skipped:
-            note(message)
         if not found.files:
             note(f'skipped "{found.name}": it holds no recording that can be used')
             continue

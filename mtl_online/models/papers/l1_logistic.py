@@ -14,7 +14,7 @@ from mtl_online.models.papers.refit import Fitter, RefitLearner, Rule
 from mtl_online.models.papers.search import folds
 from mtl_online.models.prior import Prior
 
-STRENGTHS = np.exp(np.arange(3.0, -3.5, -0.5))
+STRENGTHS = np.exp(np.arange(3.0, -2.5, -0.5))
 _MAX_STEPS = 5000
 
 
@@ -23,6 +23,7 @@ def sparse_weights(rows: Array, signs: Array, strengths: Array, tolerance: float
 
     `rows` is (trials, d), with the unpenalised constant last. `signs` is (..., trials), with 0 for
     a trial held out. `strengths` broadcasts against (..., 1). The result is (..., d).
+    It stops when the conditions for a minimum hold to within `tolerance` times λ.
     """
     step = 4 / np.linalg.norm(rows, 2) ** 2
     threshold = step * strengths * np.append(np.ones(rows.shape[1] - 1), 0.0)
@@ -32,7 +33,7 @@ def sparse_weights(rows: Array, signs: Array, strengths: Array, tolerance: float
     for _ in range(_MAX_STEPS):
         moved = ahead - step * LOGISTIC.slope(ahead @ rows.T, signs) @ rows
         new: Array = moved - np.clip(moved, -threshold, threshold)
-        if np.abs(new - ahead).max() < tolerance * step:
+        if np.all(np.abs(new - ahead) < tolerance * step * strengths):
             return new
         uphill = np.sum((ahead - new) * (new - weights), axis=-1, keepdims=True) > 0
         age = np.where(uphill, 0, age + 1)
@@ -52,7 +53,7 @@ class _Fitter(Fitter):
         return float(STRENGTHS[np.argmin(losses.sum(axis=(1, 2)))])
 
     def fit(self, features: Array, signs: Array, setting: float) -> Rule:
-        weights = sparse_weights(with_bias(features), signs, np.array([setting]), 1e-6)
+        weights = sparse_weights(with_bias(features), signs, np.array([setting]), 1e-5)
         return self._layout.rule(weights)
 
 

@@ -47,7 +47,7 @@ class _Others:
     """What the prior's subjects say about one cap. `means` is (subjects, 2, d, d)."""
 
     def __init__(self, means: Array) -> None:
-        first, second = shrink(means, _SHRINKAGE).swapaxes(0, 1)
+        first, second = means.swapaxes(0, 1)
         self.usual = (first + second).mean(axis=0) / 2
         self.shared = (
             shared_filters(first, second, PENALTIES),
@@ -184,13 +184,13 @@ class MtlCsp(Method):
         plan = Plan(shared_with_prior(known, channels), BANDS)
         kept = [known.index(name) for name in plan.channels]
         means = prior.array("class_means", None, 2, len(known), len(known))
-        try:
-            others = _Others(means[:, ::order, kept][..., kept])
-        except np.linalg.LinAlgError:
+        means = shrink(means[:, ::order, kept][..., kept], _SHRINKAGE)
+        if not len(means) or np.linalg.eigvalsh(means).min() <= 0:
             raise MtlError(
                 'the prior is damaged: "class_means" are not covariances. Train it again',
                 "bad_prior",
-            ) from None
+            )
+        others = _Others(means)
         learners = partial(RefitLearner, _Fitter(others))
         notices = fewer_channels(len(kept), len(known))
         return Decoder(plan, partial(_Encoder, others), learners, notices)
