@@ -64,15 +64,18 @@ _FLAGS: dict[str, dict[str, Any]] = {
 _INPUT = "config cue trigger window channel-names pick classes"
 _DECODING = "prior no-learn decide-at"
 _DAEMON = "eeg markers subject state-dir pub control keys insecure encoding lsl-outlet"
-_OFFLINE = f"{_INPUT} eeg out model features jobs scheduler"
+_OFFLINE = f"{_INPUT} eeg markers out model features jobs scheduler"
 
 _COMMANDS = {
     "demo": ("decode a simulated person, on this machine only", "trials json console port"),
     "serve": ("decode live: LSL in, ZeroMQ out", f"{_INPUT} {_DECODING} {_DAEMON}"),
-    "replay": ("decode one person's recordings, in order", f"{_INPUT} {_DECODING} eeg json"),
+    "replay": (
+        "decode one person's recordings, in order",
+        f"{_INPUT} {_DECODING} eeg markers json",
+    ),
     "play": (
         "stream a recording or a simulation over LSL, as an amplifier would",
-        "config eeg simulate follow pub keys trials seed name wait",
+        "config eeg markers simulate follow pub keys trials seed name wait",
     ),
     "train": ("build a prior from recordings", f"{_OFFLINE} source licence"),
     "evaluate": ("leave each person out in turn, and write a report", _OFFLINE),

@@ -29,7 +29,7 @@ def run(settings: Settings, args: Namespace) -> int:
 
 
 def _play_file(settings: Settings, args: Namespace) -> None:
-    for recording in read_recordings(args.file, settings.eeg):
+    for recording in read_recordings(args.file, settings.eeg, settings.markers):
         source, name = recording.source, args.name or args.file.stem
         if source.rate_hz <= 0:
             raise MtlError(f'"{args.file}" has no regular sampling rate')

@@ -22,7 +22,7 @@ def marker_key(text: str) -> str:
 
 
 def cue_key(texts: Sequence[str], cues: Container[str]) -> str | None:
-    """The cue that a marker matches, on any of its channels, whole or after a BrainVision prefix."""
+    """The cue that a marker matches on any of its channels, whole or less a BrainVision prefix."""
     for key in map(marker_key, texts):
         if key in cues:
             return key

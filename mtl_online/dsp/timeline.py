@@ -11,6 +11,9 @@ from mtl_online.dsp.ring import RingBuffer
 BREAK_S = 0.75
 """A step in the stamps beyond this is a gap at once. Radio links jitter by up to 0.5 s."""
 
+RATE_MISMATCH = 0.05
+"""A true rate that is further than this from the declared one is worth a warning."""
+
 _SMALLEST_GAP_S = 0.02
 _CATCH_UP_S = 0.5  # how long a late chunk has to show that nothing was lost
 _JITTER_MEMORY_S = 30.0
@@ -22,7 +25,7 @@ class _Step(NamedTuple):
     excess_s: float
 
 
-def _fit(stamps: Array) -> tuple[Array, float]:
+def fit_line(stamps: Array) -> tuple[Array, float]:
     """The least-squares line through the stamps: its values, and its slope."""
     index = np.arange(len(stamps)) - (len(stamps) - 1) / 2
     since = stamps - stamps[0]
@@ -139,7 +142,7 @@ class Timeline:
             stamps = self._stamps.read(max(start, stop - self._count(span_s)), stop)
             if len(stamps) < 2:
                 return float(stop), self._rate_hz
-            line, period_s = _fit(stamps)
+            line, period_s = fit_line(stamps)
             miss = stamps[-near:] - line[-near:]
             if abs(miss.mean()) <= max(0.25 / self._rate_hz, miss.std()):
                 break
@@ -150,5 +153,5 @@ class Timeline:
         start = max(self.unbroken_since(self.stop), self.stop - self._count(30.0))
         if self.stop - start < self._rate_hz:
             return None
-        _, period_s = _fit(self._stamps.read(start, self.stop))
+        _, period_s = fit_line(self._stamps.read(start, self.stop))
         return 1 / period_s if period_s > 0 else None

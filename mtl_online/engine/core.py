@@ -51,7 +51,7 @@ class Stream:
 
 
 class Engine:
-    """Every cue ends in exactly one `Prediction` or `Rejected`, which is emitted before learning."""
+    """Every cue ends in exactly one `Prediction` or `Rejected`, emitted before any learning."""
 
     def __init__(
         self, subject: Subject, inputs: Inputs, emit: Emit, decide_at: float | None = None

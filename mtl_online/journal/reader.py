@@ -41,6 +41,11 @@ class JournalReader:
         self._db = schema.connect(path)
         self._blank = schema.is_blank(self._db)
 
+    @property
+    def version(self) -> int:
+        rows = self._rows("PRAGMA user_version")
+        return int(rows[0][0]) if rows else schema.FORMAT_VERSION
+
     def close(self) -> None:
         self._db.close()
 
@@ -111,7 +116,7 @@ class JournalReader:
             "FROM steps JOIN trials USING (trial) WHERE op = 'decoded' ORDER BY step"
         )
         with self._reading():
-            return [StoredTrial(*row[:3], json.loads(row[3])) for row in rows]
+            return [StoredTrial(n, at, label, json.loads(answer)) for n, at, label, answer in rows]
 
     def last_trial_at(self) -> float | None:
         """The Unix time of the latest trial, unless a new day has begun since."""

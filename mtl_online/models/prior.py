@@ -8,7 +8,7 @@ import zlib
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -82,9 +82,10 @@ def save_prior(prior: Prior, path: Path) -> None:
     """Write the file whole or not at all."""
     metadata = np.frombuffer(prior.info.model_dump_json().encode(), dtype=np.uint8)
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    entries: dict[str, Any] = {_METADATA: metadata, **prior.arrays}
     try:
         with partial.open("wb") as file:
-            np.savez_compressed(file, allow_pickle=False, **{_METADATA: metadata, **prior.arrays})
+            np.savez_compressed(file, allow_pickle=False, **entries)
             file.flush()
             os.fsync(file.fileno())
         partial.replace(path)

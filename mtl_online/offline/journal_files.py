@@ -11,7 +11,7 @@ from mtl_online.engine.events import Recorded
 from mtl_online.errors import MtlError
 from mtl_online.journal.reader import JournalReader, StoredTrial
 from mtl_online.limits import NEW_DAY_S
-from mtl_online.offline.recordings import Marker, Recording
+from mtl_online.offline.recordings import Marker, Recording, StreamNames
 
 _PAUSE_S = 1.0  # the least time between two epochs: a gap, at which the filters start anew
 _TRIALS_AT_ONCE = 100
@@ -19,7 +19,7 @@ _TRIALS_AT_ONCE = 100
 _Row = tuple[StoredTrial, Recorded]
 
 
-def read(path: Path, eeg: str | None) -> Iterator[Recording]:
+def read(path: Path, names: StreamNames) -> Iterator[Recording]:
     rows: list[_Row] = []
     with closing(JournalReader(path)) as journal:
         for stored in journal.trials():

@@ -14,7 +14,7 @@ import numpy as np
 from mtl_online.dsp.channels import Source, trigger_candidate
 from mtl_online.errors import MtlError
 from mtl_online.offline.bids import bids_channel_types, bids_markers
-from mtl_online.offline.recordings import Marker, Recording, extension
+from mtl_online.offline.recordings import Marker, Recording, StreamNames, extension
 
 log = logging.getLogger(__name__)
 
@@ -22,7 +22,7 @@ _ANONYMISED_BEFORE = 1990  # the year: files with their dates removed say 1970, 
 _NOT_EVENTS = ("new segment", "bad_acq_skip", "edge boundary", "bad boundary", "boundary")
 
 
-def read(path: Path, eeg: str | None) -> Iterator[Recording]:
+def read(path: Path, names: StreamNames) -> Iterator[Recording]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         raw = _open(path)
@@ -32,7 +32,7 @@ def read(path: Path, eeg: str | None) -> Iterator[Recording]:
         raise MtlError(f'"{path}" holds no signal: copy or export it again', "bad_recording")
     rate_hz = float(raw.info["sfreq"])
     labels = tuple(raw.ch_names)
-    types = bids_channel_types(path)
+    types = bids_channel_types(path) | dict.fromkeys(raw.info["bads"], "bad")
     kinds = zip(labels, raw.get_channel_types(), strict=True)
     source = Source(path.name, rate_hz, labels, tuple(types.get(a, b) for a, b in kinds))
     markers = bids_markers(path)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +23,13 @@ _READERS = {
     ".sqlite": "journal_files",
 }
 _COMPANIONS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
+
+
+class StreamNames(NamedTuple):
+    """Which streams of a file to read. With no name: the one signal, and all the markers."""
+
+    eeg: str | None
+    markers: str | None
 
 
 @dataclass(frozen=True)
@@ -80,13 +88,15 @@ def check_readable(path: Path) -> None:
         )
 
 
-def read_recordings(path: Path, eeg: str | None = None) -> Iterator[Recording]:
-    """The file's one recording, or a journal's several. `eeg` names a stream of an XDF file."""
+def read_recordings(
+    path: Path, eeg: str | None = None, markers: str | None = None
+) -> Iterator[Recording]:
+    """The file's one recording, or a journal's several. `eeg` and `markers` choose XDF streams."""
     check_readable(path)
     kind = extension(path)
     reader = import_module(f"mtl_online.offline.{_READERS[kind]}")
     try:
-        yield from reader.read(path, eeg)
+        yield from reader.read(path, StreamNames(eeg, markers))
     except (MtlError, ImportError):
         raise
     except Exception as error:  # the libraries raise every kind of error on a damaged file

@@ -94,6 +94,6 @@ def replay_files(
     return replay, (
         result
         for path, inputs in files
-        for recording in read_recordings(path, settings.eeg)
+        for recording in read_recordings(path, settings.eeg, settings.markers)
         for result in replay.run(recording, inputs)
     )

@@ -1,5 +1,6 @@
 """LabRecorder's XDF, through pyxdf."""
 
+import gzip
 import logging
 from collections.abc import Iterator
 from datetime import datetime
@@ -13,7 +14,7 @@ from mtl_online.dsp.channels import Source, trigger_candidate
 from mtl_online.dsp.markers import value_columns
 from mtl_online.dsp.streams import best_signals, is_marker_stream
 from mtl_online.errors import MtlError, UsageError, listing
-from mtl_online.offline.recordings import Marker, Recording
+from mtl_online.offline.recordings import Marker, Recording, StreamNames, extension
 
 log = logging.getLogger(__name__)
 
@@ -52,16 +53,22 @@ def _channel_field(stream: Any, field: str) -> tuple[str, ...]:
     return (*(_text(channel, field) for channel in channels), *[""] * count)[:count]
 
 
-def read(path: Path, eeg: str | None) -> Iterator[Recording]:
+def read(path: Path, names: StreamNames) -> Iterator[Recording]:
     streams, header = _load(path)
-    signal = _signal_stream(path, streams, eeg)
+    signal = _signal_stream(path, streams, names.eeg)
     source = Source(
         path.name,
         _kind(signal)[1],
         _channel_field(signal, "label"),
         _channel_field(signal, "type"),
     )
-    markers = sorted(marker for stream in streams for marker in _markers(stream))
+    chosen = [
+        stream for stream in streams if names.markers in (None, _text(stream["info"], "name"))
+    ]
+    if not chosen:
+        found = listing(_text(stream["info"], "name") for stream in streams)
+        raise UsageError(f'"{path}" has no stream "{names.markers}" for --markers: it has {found}')
+    markers = sorted(marker for stream in chosen for marker in _markers(stream))
     try:
         started = datetime.fromisoformat(_text((header or {}).get("info"), "datetime")).timestamp()
     except ValueError:
@@ -83,7 +90,8 @@ def _load(path: Path) -> tuple[list[Any], Any]:
     logger.addHandler(complaints)
     try:
         # The stamps stay as they came: the engine fits them causally, as it does live.
-        streams, header = pyxdf.load_xdf(str(path), dejitter_timestamps=False)
+        with (gzip.open if extension(path) == ".xdfz" else open)(path, "rb") as file:
+            streams, header = pyxdf.load_xdf(file, dejitter_timestamps=False)
     finally:
         logger.removeHandler(complaints)
     if complaints.any:

@@ -83,7 +83,8 @@ class Simulator:
             )
         self.position += n
         self._imagery = [imagery for imagery in self._imagery if imagery.stop > self.position]
-        return background @ self._mixing + rhythms @ self._to_scalp
+        scalp: Array = background @ self._mixing + rhythms @ self._to_scalp
+        return scalp
 
 
 def balanced_labels(seed: int, classes: Sequence[str] = ("left", "right")) -> Iterator[str]:

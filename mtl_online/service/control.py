@@ -76,7 +76,7 @@ class Control:
                 engine.label(request.trial, request.label)
                 trial = request.trial
             case protocol.CalibrateRequest():
-                stream = engine.stream and (engine.stream.source, engine.stream.cap)
+                stream = (engine.stream.source, engine.stream.cap) if engine.stream else None
                 calibrate(request, engine.subject, stream, daemon.settings, daemon.session.emit)
             case protocol.UndoRequest():
                 trial = engine.subject.undo()

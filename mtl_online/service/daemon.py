@@ -11,6 +11,7 @@ from mtl_online.config import Settings
 from mtl_online.describe import quoted, trial_line
 from mtl_online.dsp.arrays import Array
 from mtl_online.dsp.channels import Source, read_cap, trigger_candidate
+from mtl_online.dsp.timeline import RATE_MISMATCH
 from mtl_online.engine.core import Engine
 from mtl_online.engine.events import Event
 from mtl_online.engine.setup import Setup
@@ -38,7 +39,6 @@ log = logging.getLogger(__name__)
 STALL_S = 1.3
 _GRACE_S = 2.0  # how long after its window's end a cue waits for signal that has stopped
 _OVERLOAD_SHOWN_S = 5.0
-_RATE_MISMATCH = 0.05
 _LOGGED_AT_ONCE = 20
 
 
@@ -214,7 +214,9 @@ class Daemon:
 
     def _stream_status(self) -> StreamStatus | None:
         stream = self.engine.stream
-        return stream and StreamStatus(
+        if stream is None:
+            return None
+        return StreamStatus(
             name=stream.source.name,
             rate_hz=stream.source.rate_hz,
             measured_rate_hz=stream.segmenter.history.timeline.measured_rate_hz(),
@@ -233,7 +235,7 @@ class Daemon:
         if (
             age_s > 10
             and abs((stream.measured_rate_hz or stream.rate_hz) / stream.rate_hz - 1)
-            > _RATE_MISMATCH
+            > RATE_MISMATCH
         ):
             message = f"samples do not come at the {stream.rate_hz:g} Hz declared: check the link"
             notices.append(Notice("rate_mismatch", message))

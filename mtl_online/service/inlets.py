@@ -14,7 +14,7 @@ from mtl_online.errors import MtlError, Notice, UsageError, listing
 from mtl_online.service.clocks import MarkerClock
 from mtl_online.service.daemon import STALL_S, Daemon
 from mtl_online.service.discovery import Choice, choose, marker_candidates, signal_candidates
-from mtl_online.service.lsl import Listing, liblsl, link_errors
+from mtl_online.service.lsl import Listing, liblsl, link_errors, marker_texts
 
 log = logging.getLogger(__name__)
 
@@ -103,7 +103,7 @@ class _Follower(threading.Thread, ABC):
         self._shunned[stream.uid] = time.monotonic() + pause_s
 
     def _is_replaced(self, ours: Listing, silent: bool) -> bool:
-        """Whether a stream has died without a word, as when a cable is pulled or a program hangs."""
+        """Whether a stream died without a word, as when a cable is pulled or a program hangs."""
         streams = self._resolver.streams()
         others = [stream for stream in self._candidates(streams) if stream.uid != ours.uid]
         gone = all(stream.uid != ours.uid for stream in streams)
@@ -184,7 +184,7 @@ class MarkerFollower(_Follower):
             rows, stamps = inlet.pull_chunk(_PULL_TIMEOUT_S, _MARKERS_AT_ONCE, None, 1, True)
             now, markers = clock(), []
             for row, stamp in zip(rows, stamps.tolist(), strict=True):
-                texts = tuple(_text(row[column]) for column in columns)
+                texts = marker_texts(row, columns)
                 # A numeric stream with a regular rate holds a level, as a trigger channel does.
                 if texts != before or not stream.rate_hz or stream.format == "string":
                     time_s = marker_clock.convert(stamp + correction_s, now, self._daemon.clock)
@@ -196,12 +196,3 @@ class MarkerFollower(_Follower):
                 looked, correction_s = now, inlet.time_correction(timeout=1.0)
                 if self._is_replaced(stream, silent=False):
                     return
-
-
-def _text(value: object) -> str:
-    if not isinstance(value, bytes):
-        return str(value)
-    try:
-        return value.decode()
-    except UnicodeDecodeError:
-        return value.decode("cp1252", errors="replace")

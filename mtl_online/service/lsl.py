@@ -63,12 +63,25 @@ def link_errors() -> tuple[type[Exception], ...]:
     return (util.LostError, util.TimeoutError, util.InternalError)
 
 
+def _decoded(value: object) -> str:
+    """Text from old Windows programs is not always UTF-8."""
+    if not isinstance(value, bytes):
+        return str(value)
+    try:
+        return value.decode()
+    except UnicodeDecodeError:
+        return value.decode("cp1252", errors="replace")
+
+
+def marker_texts(row: Sequence[object], columns: Sequence[int]) -> tuple[str, ...]:
+    return tuple(_decoded(row[column]) for column in columns)
+
+
 def _text(getter: Any, *arguments: str) -> str:
-    """Names from old Windows programs are not always UTF-8."""
     try:
         return str(getter(*arguments))
     except UnicodeDecodeError as error:
-        return error.object.decode("latin-1")
+        return _decoded(bytes(error.object))
 
 
 class Listing:

@@ -1,0 +1,12 @@
+"""`mtl-online inspect`."""
+
+from argparse import Namespace
+
+from mtl_online.config import Settings
+from mtl_online.describe import table
+from mtl_online.offline.contents import contents
+
+
+def run(settings: Settings, args: Namespace) -> int:
+    print(table(contents(args.file, settings.eeg)))
+    return 0
