@@ -6,7 +6,7 @@ from typing import Literal
 from mtl_online.dsp.arrays import Array, Mask
 
 LEAD_IN_S = 4.0
-"""Seconds before the cue that are kept with a trial."""
+"""Seconds before the cue that a model is shown with a trial."""
 
 MIN_LEAD_IN_S = 1.0
 

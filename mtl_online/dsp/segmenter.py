@@ -16,6 +16,9 @@ from mtl_online.limits import MAX_CUE_LATE_S
 PIECE_S = 0.5
 """The most that may be pushed between two calls of `cuts`."""
 
+RAW_LEAD_IN_S = LEAD_IN_S + 1.0
+"""Kept before the cue of a raw epoch: its lead-in, and time for fresh filters to settle."""
+
 _TAIL_S = 0.12  # all of a window but this is summed ahead, so its last chunk leaves little to do
 _FIRST_LOOK_S = 0.75
 _LOOK_EVERY_S = 0.1
@@ -67,6 +70,7 @@ class Spoilt(NamedTuple):
 class _Window:
     key: int
     cue_time: float
+    too_late: bool
     due: deque[int] = field(default_factory=deque)  # the sample counts at which it needs work
     first: int = 0
     span: Span | None = None
@@ -89,14 +93,15 @@ class Segmenter:
         window_s: tuple[float, float],
         parts: bool = False,
     ) -> None:
-        length_s = LEAD_IN_S + window_s[1] + MAX_CUE_LATE_S + 2 * PIECE_S
+        length_s = RAW_LEAD_IN_S + window_s[1] + MAX_CUE_LATE_S + 2 * PIECE_S
         self.history = History(bands, rate_hz, n_channels, length_s)
         self._timeline = self.history.timeline
         self._rate_hz, self._window_s, self._parts = rate_hz, window_s, parts
         self._windows: dict[int, _Window] = {}
 
     def open(self, key: int, cue_time: float) -> None:
-        self._windows[key] = _Window(key, cue_time)
+        too_late = cue_time + self._window_s[1] + MAX_CUE_LATE_S < self._timeline.latest
+        self._windows[key] = _Window(key, cue_time, too_late)
 
     def drop(self, key: int) -> None:
         self._windows.pop(key, None)
@@ -104,6 +109,7 @@ class Segmenter:
     def cuts(self) -> Iterator[Whole | Part | Spoilt]:
         """All that the signal so far completes. The caller may act between two results."""
         while window := self._next_due():
+            result: Whole | Part | Spoilt | None
             try:
                 result = self._work(window)
             except Undecodable as error:
@@ -153,7 +159,7 @@ class Segmenter:
         unbroken = self._timeline.unbroken_since(stop)
         if unbroken == 0 and cue < 0 and self.history.raw.start == 0:
             raise Undecodable("no_signal", "the cue came before the signal began")
-        if window.cue_time + self._window_s[1] + MAX_CUE_LATE_S + PIECE_S < self._timeline.latest:
+        if window.too_late:
             raise Undecodable(
                 "too_late", f"the cue came over {MAX_CUE_LATE_S:g} s after its window"
             )
@@ -175,7 +181,7 @@ class Segmenter:
     def raw(self, span: Span) -> RawEpoch:
         """The samples of a window that has just been cut, with its lead-in."""
         earliest = max(self._timeline.unbroken_since(span.stop), self.history.raw.start)
-        start = max(earliest, span.cue - round(LEAD_IN_S * self._rate_hz))
+        start = max(earliest, span.cue - round(RAW_LEAD_IN_S * self._rate_hz))
         samples = self.history.raw.read(start, span.stop).copy()
         return RawEpoch(samples, span.cue - start, self._rate_hz, span.true_rate_hz)
 

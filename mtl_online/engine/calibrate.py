@@ -4,8 +4,7 @@ import numpy as np
 
 from mtl_online.config import Inputs
 from mtl_online.dsp.channels import Cap, Picker, Source, read_cap
-from mtl_online.dsp.epoch import LEAD_IN_S
-from mtl_online.dsp.segmenter import RawEpoch, Spoilt, cut_alone
+from mtl_online.dsp.segmenter import RAW_LEAD_IN_S, RawEpoch, Spoilt, cut_alone
 from mtl_online.engine.events import Decoded, Emit, Recorded
 from mtl_online.engine.subject import Subject
 from mtl_online.errors import MtlError, listing
@@ -34,7 +33,7 @@ def calibrate(
             _CODE,
         )
     samples = np.array(request.samples)
-    first = max(0, request.cue_index - round(LEAD_IN_S * rate_hz))
+    first = max(0, request.cue_index - round(RAW_LEAD_IN_S * rate_hz))
     needed = request.cue_index + int(setup.window_s[1] * rate_hz + 0.45)
     if len(samples) < needed:
         raise MtlError(
