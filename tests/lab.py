@@ -121,6 +121,7 @@ class Amplifier:
         self.rate_hz, self.shape, self._epoch_s = rate_hz, shape, epoch_s
         self.outlet = outlet(name, kind, labels or sites, rate_hz, value_format, **fields)
         self._origin = None
+        self.latest = None  # the microvolts of the latest `run`
 
     @property
     def time(self):
@@ -137,7 +138,8 @@ class Amplifier:
 
     def run(self, seconds, spoil=lambda samples: samples):
         stamps = self.time + self._epoch_s + np.arange(round(seconds * self.rate_hz)) / self.rate_hz
-        samples = spoil(self.shape(self.person.read(len(stamps))))
+        self.latest = self.person.read(len(stamps))
+        samples = spoil(self.shape(self.latest.copy()))
         self.outlet.push_chunk(np.ascontiguousarray(samples, self.outlet.np_dtype), stamps.tolist())
 
     def lose(self, seconds):
