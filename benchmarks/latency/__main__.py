@@ -1,0 +1,97 @@
+"""python -m benchmarks.latency [--trials N] [--only PART] [--plot FILE]. Run it on an idle machine."""
+
+import argparse
+import os
+import tempfile
+from pathlib import Path
+
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+
+import numpy as np
+
+from benchmarks.latency import learning, resources, wire
+from mtl_online.describe import table
+from mtl_online.service.lsl import confine_to_loopback
+from tests.lab import Lab
+
+COLOURS = {"relay": "#666666", "mtl-online": "#0072b2", "peer": "#d55e00"}
+
+
+def plot(runs, path):
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(7, 3), layout="constrained")
+    axes = figure.subplots()
+    for (name, run), style in zip(runs.items(), (":", "-", "--"), strict=True):
+        axes.ecdf(run.latencies_ms, label=name, color=COLOURS[name], linestyle=style, linewidth=2)
+    axes.set(xscale="log", xlabel="Last chunk pushed to prediction received (ms)")
+    axes.set(ylabel="Share of trials")
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.grid(alpha=0.3, which="both")
+    axes.legend(loc="lower right")
+    figure.savefig(path, dpi=130)
+
+
+def report_wire(folder, options):
+    runs = {}
+    for system in COLOURS:
+        with Lab(folder) as lab:
+            runs[system] = wire.measure(system, lab, options.trials)
+    median = {name: np.median(run.latencies_ms) for name, run in runs.items()}
+    worst = {name: np.percentile(run.latencies_ms, 99) for name, run in runs.items()}
+    rows = [
+        (
+            name,
+            f"{median[name]:.2f}",
+            f"{worst[name]:.2f}",
+            f"{run.cpu:.1%}",
+            round(run.resident_mb),
+        )
+        for name, run in runs.items()
+    ]
+    print(table([("", "median ms", "99th ms", "CPU", "MB"), *rows]))
+    print(f"Median against the relay: {median['mtl-online'] / median['relay']:.2f}x")
+    print(f"99th percentile against the relay's: {worst['mtl-online'] / worst['relay']:.2f}x")
+    print(f"Faster than the peer: {median['peer'] / median['mtl-online']:.1f}x")
+    if options.plot:
+        plot(runs, options.plot)
+
+
+def report_learning(folder, options):
+    ours, peer_ms = learning.measure()
+    print(f"Learning trial 200: {ours[200]:.2f} ms. The peer's refit: {peer_ms:.0f} ms", end="")
+    print(f", {peer_ms / ours[200]:.0f}x as long")
+    print(f"Trial 10,000 against trial 100: {ours[10_000] / ours[100]:.2f}x")
+
+
+def report_resources(folder, options):
+    with Lab(folder) as lab:
+        print("Resident MB by the hour:", *(f"{mb:.0f}" for mb in resources.long_day(lab)))
+        lost, cpu, resident_mb = resources.largest_stream(lab)
+        print(f"256 channels at 5,000 Hz: {lost} samples lost, CPU {cpu:.0%}, {resident_mb:.0f} MB")
+        fresh_s, resumed_s = (
+            resources.ready_s(lab, "new", 0),
+            resources.ready_s(lab, "resumed", 1000),
+        )
+    print(
+        f"serve is ready in {fresh_s:.2f} s. Resuming 1,000 trials adds {resumed_s - fresh_s:.2f} s"
+    )
+    print(f"--help: {resources.command_s('--help'):.2f} s")
+    print(f"replay: {resources.replay_speed(folder):.0f} times real time")
+
+
+def main():
+    parts = {"wire": report_wire, "learning": report_learning, "resources": report_resources}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--trials", type=int, default=300)
+    parser.add_argument("--only", choices=parts)
+    parser.add_argument("--plot", type=Path, help="write the three distributions to this image")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        confine_to_loopback(Path(folder))
+        for name, report in parts.items():
+            if options.only in (None, name):
+                report(Path(folder), options)
+
+
+main()

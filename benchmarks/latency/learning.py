@@ -1,0 +1,58 @@
+"""The cost of learning one trial: alignment and model together, without the journal."""
+
+import time
+
+import numpy as np
+
+from benchmarks.latency import peer
+from mtl_online.dsp.segmenter import RawEpoch, cut_alone
+from mtl_online.engine.events import Decoded
+from tests.signals import Bench, session
+
+_REPEATS = 101
+
+
+def _timed(function, *arguments):
+    began = time.perf_counter()
+    function(*arguments)
+    return 1000 * (time.perf_counter() - began)
+
+
+class _Person:
+    def __init__(self, trials):
+        self.bench, self._trials, self._count = Bench(channels=peer.CHANNELS), trials, 0
+
+    def learn_one_ms(self):
+        subject, self._count = self.bench.subject, self._count + 1
+        epoch, label = self._trials[self._count % len(self._trials)]
+        encoded = subject.model.encoders[False].encode(epoch)
+        self.bench.outputs.clear()
+        decoded = Decoded(self._count, {"left": 0.5, "right": 0.5}, encoded)
+        return _timed(subject.record, decoded, epoch, label)
+
+
+def measure():
+    """Medians in ms: ours around trials 100, 200 and 10,000, and the peer's refit at 200."""
+    samples, cues = session(200, channels=peer.CHANNELS)
+    plan = Bench(channels=peer.CHANNELS).engine.stream.plan
+    samples = samples[:, [peer.CHANNELS.index(name) for name in plan.channels]]
+    raws = [samples[round(time_s * 500) - 2500 :][:4250] for time_s, _ in cues]
+    epochs = [
+        cut_alone(RawEpoch(raw, 2500, 500, 500), plan.bands, (0.5, 3.5)).epoch for raw in raws
+    ]
+    labels = [label for _, label in cues]
+
+    people = {n: _Person(list(zip(epochs, labels, strict=True))) for n in (100, 200, 10_000)}
+    for n, person in people.items():
+        for _ in range(n - _REPEATS // 2):
+            person.learn_one_ms()
+    # In turn, so that a change in the machine's speed touches all alike.
+    times = [[person.learn_one_ms() for person in people.values()] for _ in range(_REPEATS)]
+    ours = dict(zip(people, np.median(times, axis=0), strict=True))
+
+    from mne.filter import filter_data
+
+    options = {"method": "iir", "phase": "forward", "verbose": "error"}
+    windows = [filter_data(raw.T, 500, 8, 30, **options)[:, 2750:] for raw in raws]
+    covariances = [peer.covariance(window) for window in windows]
+    return ours, np.median([_timed(peer.refit, covariances, labels) for _ in range(9)])
