@@ -22,6 +22,7 @@ from mtl_online.models.base import Encoded
 from mtl_online.protocol import CueAccepted, Feedback, Prediction, Rejected
 
 _FEEDBACK_EVERY_S = 0.1
+_IDLE_EVERY_S = 3.0
 _STRAY_MARKERS_KEPT = 12
 _TOO_MANY = f"{MAX_PENDING_CUES} cues are already waiting for their signal"
 
@@ -42,7 +43,7 @@ class Stream:
         self.pick = Picker(cap, self.plan.channels)
         self.trigger = TriggerChannel()
         self.live = np.ones(len(self.plan.channels), dtype=bool)
-        self.feedback_due = 0
+        self.feedback_due = self.idle_due = 0
 
     def channels(self, live: bool) -> list[str]:
         """The decoder's channels in this cap that are live, or that are flat."""
@@ -140,19 +141,25 @@ class Engine:
 
     def feedback(self) -> None:
         """Emit the probabilities of the latest window, unless that was done just now."""
-        stream = self.stream
-        assert stream
+        stream, model = self.stream, self.subject.model
+        assert stream and model
         timeline = stream.segmenter.history.timeline
         if timeline.stop < stream.feedback_due:
             return
         interval = round(_FEEDBACK_EVERY_S * stream.source.rate_hz)
         stream.feedback_due = max(stream.feedback_due + interval, timeline.stop + interval // 2)
         epoch = stream.segmenter.latest()
-        if epoch is not None:
-            stream.live = epoch.live
-            begun = [trial for trial, cue in self._cues.items() if cue.time <= timeline.latest]
-            probabilities = self._named(self._predict(epoch)[1])
-            self._emit(Feedback(probabilities=probabilities, trial=max(begun, default=None)))
+        if epoch is None:
+            return
+        stream.live = epoch.live
+        begun = [trial for trial, cue in self._cues.items() if cue.time <= timeline.latest]
+        probabilities = model.ledger.learner.predict(model.feedback_encoder().encode(epoch))
+        self._emit(
+            Feedback(probabilities=self._named(probabilities), trial=max(begun, default=None))
+        )
+        if timeline.stop >= stream.idle_due:
+            stream.idle_due = timeline.stop + round(_IDLE_EVERY_S * stream.source.rate_hz)
+            model.idle(epoch)
 
     def notices(self) -> list[Notice]:
         notices = []

@@ -1,6 +1,7 @@
 """One subject's model on one decoder: the ledger, and the encoders that follow the signal."""
 
 from mtl_online.dsp.channels import Cap, Picker
+from mtl_online.dsp.epoch import Epoch
 from mtl_online.dsp.segmenter import RawEpoch, Whole, cut_alone
 from mtl_online.engine.events import (
     Aligned,
@@ -15,7 +16,7 @@ from mtl_online.engine.events import (
 )
 from mtl_online.engine.ledger import Ledger
 from mtl_online.engine.setup import Setup
-from mtl_online.models.base import Decoder, Encoded
+from mtl_online.models.base import Decoder, Encoded, Encoder
 
 
 class Model:
@@ -30,11 +31,23 @@ class Model:
         # Trials that are sent whole may be of another day or in other units, so they are
         # aligned among themselves and leave the stream's alignment alone.
         self.encoders = {sent: self.decoder.new_encoder() for sent in (False, True)}
+        self._stand_in: Encoder | None = self.decoder.new_encoder()
+
+    def feedback_encoder(self) -> Encoder:
+        """The stream's encoder, or until the day's first trial one that `idle` has aligned."""
+        return self._stand_in or self.encoders[False]
+
+    def idle(self, epoch: Epoch) -> None:
+        """Let `feedback` align itself where no cue comes. No prediction depends on it."""
+        if self._stand_in:
+            self._stand_in.observe(epoch, None)
 
     def apply(self, step: Step) -> None:
         match step:
             case Decoded():
                 self.ledger.add(step)
+                if step.trial > 0:
+                    self._stand_in = None
             case Labelled():
                 self.ledger.label(step)
             case Reset():

@@ -84,6 +84,17 @@ def test_feedback_comes_ten_times_a_second_and_changes_no_prediction(reference):
     np.testing.assert_allclose(lefts(results), reference[:3], atol=1e-9)
 
 
+def test_feedback_follows_the_imagined_hand_with_no_cue_at_all():
+    bench, stamps = Bench(), np.arange(len(SAMPLES)) / 500
+    ends, hits = {round((time_s + 3.5) * 500): label for time_s, label in CUES[2:]}, 0
+    for stop in range(50, len(SAMPLES), 50):
+        bench.engine.feed(SAMPLES[stop - 50 : stop], stamps[stop - 50 : stop])
+        bench.engine.feedback()
+        if stop in ends:
+            hits += bench.outputs[-1].probabilities[ends[stop]] > 0.6
+    assert hits >= 7
+
+
 def test_a_channel_that_dies_is_dropped_with_a_warning():
     samples, bench = SAMPLES.copy(), Bench()
     samples[11_000:, CHANNELS.index("FC3")] = 0
