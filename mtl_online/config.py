@@ -239,6 +239,8 @@ def _read_file(path: Path) -> dict[str, Any]:
     # A path in the file is relative to the file, so it means the same from any folder.
     for key in (*_PATH_KEYS, "prior"):
         value = values.get(key)
+        if isinstance(value, str) and not value.strip():
+            raise UsageError(f'{key} in "{path}" is empty: give a path, or remove the line')
         if isinstance(value, str) and (key != "prior" or Path(value).suffix):
             if re.search(r"[\x00-\x1f]", value):
                 raise UsageError(f'{key} in "{path}" has a backslash escape: use single quotes')

@@ -70,6 +70,7 @@ def test_the_classes_and_the_cues(flags, classes, table):
         (b'cue = ["1=left", "1.0=right"]', "two meanings"),
         (b'channel_names = "T3,T7"', "t7 is named twice"),
         (b'state_dir = "C:\\Users\\me"', "single ones"),
+        (b'state_dir = ""', "is empty"),
         (b'state_dir = "C:\\temp"', "single quotes"),
         (b'\nsubject = "Zo\xeb"', "line 2 .* not UTF-8"),
     ],

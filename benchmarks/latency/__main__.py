@@ -1,4 +1,4 @@
-"""python -m benchmarks.latency [--trials N] [--only PART] [--plot FILE]. Run it on an idle machine."""
+"""Run `python -m benchmarks.latency` on an idle machine. It takes about 12 minutes."""
 
 import argparse
 import os

@@ -2,12 +2,15 @@
 
 import csv
 import io
+import logging
 import math
 from pathlib import Path
 
 from mtl_online.errors import MtlError, listing
 from mtl_online.offline.recordings import Marker
 from mtl_online.textfile import read_text
+
+log = logging.getLogger(__name__)
 
 _MARKER_COLUMNS = ("trial_type", "value", "event_type")
 _MISSING = ("", "n/a")
@@ -46,6 +49,8 @@ def bids_markers(recording: Path) -> list[Marker] | None:
     for line, row in _read_table(path, "onset"):
         texts = tuple(row[key] for key in _MARKER_COLUMNS if row.get(key, "") not in _MISSING)
         onset = row.get("onset", "")
+        if texts and onset == "n/a":
+            log.warning('line %d of "%s" has no onset: skipping "%s"', line, path, texts[0])
         if not texts or onset == "n/a":
             continue
         try:
