@@ -168,7 +168,7 @@ class Engine:
             if flat := self.stream.channels(live=False):
                 message = f"no signal on {listing(flat)}: check the electrodes. Decoding goes on"
                 notices.append(Notice("flat_channels", message))
-        if self._strays and not self.any_cue:
+        if self._strays.total() > 1 and not self.any_cue:  # one may just mark the start
             message = (
                 f"no marker so far is a cue ({listing(self._cue_table)}). Seen: "
                 f"{listing(map(repr, self._strays))}. Say what they mean with --cue MARKER=CLASS"

@@ -49,10 +49,14 @@ def choose(
     if name is None and flag == "markers":
         return Choice(None)  # cues may come through the control socket
     wanted = f'the {what} stream "{name}"' if name else "an EEG stream"
-    others = [stream for stream in everything if stream.type != OWN_TYPE]
+    others = [
+        stream
+        for stream in everything
+        if stream.type != OWN_TYPE and is_marker_stream(*stream.kind()) == (flag == "markers")
+    ]
     remedy = (
         f"found only {listing(others)}. Start its program, or name one with --{flag} NAME"
         if others
-        else "no LSL stream is visible. Start its program, and let it through the firewall"
+        else "none is visible. Start its program, and let it through the firewall"
     )
     return Choice(None, Notice(f"no_{what}_stream", f"waiting for {wanted}: {remedy}"))

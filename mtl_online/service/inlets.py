@@ -72,18 +72,19 @@ class _Follower(threading.Thread, ABC):
             else:
                 self._daemon.stopping.wait(0.05)
 
-    def _candidates(self, streams: Sequence[Listing]) -> list[Listing]:
+    def _usable(self, streams: Sequence[Listing]) -> list[Listing]:
         now = time.monotonic()
         self._shunned = {uid: until for uid, until in self._shunned.items() if until > now}
-        return self._fitting([stream for stream in streams if stream.uid not in self._shunned])
+        return [stream for stream in streams if stream.uid not in self._shunned]
 
     def _choose(self) -> Choice:
-        searched, streams = self._resolver.has_searched(), self._resolver.streams()
-        candidates = self._candidates([s for s in streams if s.uid not in self._strangers])
+        searched, found = self._resolver.has_searched(), self._resolver.streams()
+        streams = self._usable(found)
+        candidates = self._fitting([s for s in streams if s.uid not in self._strangers])
         if not searched and not (self._wanted and len(candidates) == 1):
             return Choice(None)
         choice = choose(candidates, streams, self.flag, self._wanted)
-        if not candidates and self._refusal and self._refusal[0] in {s.uid for s in streams}:
+        if not candidates and self._refusal and self._refusal[0] in {s.uid for s in found}:
             return Choice(None, self._refusal[1])
         return choice
 
@@ -105,7 +106,7 @@ class _Follower(threading.Thread, ABC):
     def _is_replaced(self, ours: Listing, silent: bool) -> bool:
         """Whether a stream died without a word, as when a cable is pulled or a program hangs."""
         streams = self._resolver.streams()
-        others = [stream for stream in self._candidates(streams) if stream.uid != ours.uid]
+        others = [s for s in self._fitting(self._usable(streams)) if s.uid != ours.uid]
         gone = all(stream.uid != ours.uid for stream in streams)
         if not gone:
             # The next desk's streams must never stand in for ours when ours goes away.

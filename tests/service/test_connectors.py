@@ -86,7 +86,8 @@ def test_actichamp_has_extra_channels_and_a_trigger_that_idles_at_minus_one(lab)
 def test_rda_markers_have_a_prefix_and_need_not_be_utf8(lab):
     markers = lab.markers()
     daemon, amplifier = lab.running(*config("brainvision-rda"))
-    markers.connected().send(amplifier.time, "Schlüssel".encode("cp1252"))
+    markers.connected().send(amplifier.time, "mk1=New Segment")
+    markers.send(amplifier.time, "Schlüssel".encode("cp1252"))
     assert "Schlüssel" in daemon.warning("no_cue_matched")
     assert_decodes(daemon, amplifier, lambda c: markers.send(amplifier.time, f"mk17=S  {CODES[c]}"))
 
