@@ -84,21 +84,24 @@ def mean(matrices: Array, most_steps: int = 30) -> Array:
 
 
 @cache
-def _triangle(size: int) -> tuple[Indices, Indices, Array]:
+def _triangle(size: int) -> tuple[Indices, Array]:
+    """Where the upper triangle lies in a flattened matrix, and the scale of each entry."""
     rows, columns = np.triu_indices(size)
-    return rows, columns, np.where(rows == columns, 1.0, np.sqrt(2))
+    return rows * size + columns, np.where(rows == columns, 1.0, np.sqrt(2))
 
 
 def vectorise(matrices: Array) -> Array:
     """The upper triangle, off-diagonals times √2 so that norms are kept. Shape (..., n(n+1)/2)."""
-    rows, columns, scale = _triangle(matrices.shape[-1])
-    return matrices[..., rows, columns] * scale
+    size = matrices.shape[-1]
+    places, scale = _triangle(size)
+    return matrices.reshape(*matrices.shape[:-2], size * size).take(places, axis=-1) * scale
 
 
 def unvectorise(vectors: Array) -> Array:
     """The symmetric matrices that `vectorise` would turn into `vectors`."""
     size = int(np.sqrt(2 * vectors.shape[-1]))
-    rows, columns, scale = _triangle(size)
+    places, scale = _triangle(size)
+    rows, columns = np.divmod(places, max(size, 1))
     matrices = np.empty((*vectors.shape[:-1], size, size))
     matrices[..., rows, columns] = matrices[..., columns, rows] = vectors / scale
     return matrices
