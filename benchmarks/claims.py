@@ -100,9 +100,11 @@ def authors_accuracies(data: Path, model: str, n_splits: int) -> Array:
     return accuracies
 
 
-def _evaluated(folder: Path, settings: Settings, models: list[Model], workers: Workers) -> Results:
+def _evaluated(
+    folder: Path, settings: Settings, models: list[Model], workers: Workers, sizes: tuple[int, ...]
+) -> Results:
     study = read_study([folder], settings, models, workers, n_left_out=1)
-    return evaluate(study, workers, Design(SIZES, n_draws=3))
+    return evaluate(study, workers, Design(sizes, n_draws=3))
 
 
 def _row(*cells: object) -> None:
@@ -137,7 +139,7 @@ def main(data: Path, n_jobs: int) -> None:
         replace(Model.named("mtl-linear", "aligned"), name="mtl-linear, aligned features"),
     ]
     settings = load_settings(Path(__file__).parents[1] / "priors" / "mtl-linear.toml")
-    results = _evaluated(data / "eegmmidb", settings, models, workers)
+    results = _evaluated(data / "eegmmidb", settings, models, workers, SIZES)
     _head("eegmmidb: accuracy (%)", "Model", "Recorded", "Shuffled", *SIZES, "Bits at 30")
     for model, outcomes in results.items():
         accuracy |= {("eegmmidb", size, model): scores(outcomes, size) for size in SIZES}
@@ -151,7 +153,7 @@ def main(data: Path, n_jobs: int) -> None:
 
     _head("OpenBCI, one subject, in recorded order", "Model", "Accuracy (%)", "Bits per trial")
     models = [Model.named(name) for name in ("cov-logistic", "cov-logistic-rank2", "csp-lda")]
-    results = _evaluated(data / "openbci-xdf", load_settings(flags=OPENBCI), models, workers)
+    results = _evaluated(data / "openbci-xdf", load_settings(flags=OPENBCI), models, workers, ())
     for model, outcomes in results.items():
         bits = scores(outcomes, "recorded", "bits_per_trial").mean()
         _row(model, _percent(scores(outcomes, "recorded")), f"{bits:.2f}")
