@@ -1,4 +1,4 @@
-"""Run `python -m benchmarks.latency` on an idle machine. It takes about 12 minutes."""
+"""Run `python -m benchmarks.latency` on an idle machine. It takes about 15 minutes."""
 
 import argparse
 import os
@@ -14,6 +14,7 @@ from mtl_online.describe import table
 from mtl_online.service.lsl import confine_to_loopback
 from tests.lab import Lab
 
+ROUNDS = 3
 COLOURS = {"relay": "#666666", "mtl-online": "#0072b2", "peer": "#d55e00"}
 
 
@@ -32,11 +33,18 @@ def plot(runs, path):
     figure.savefig(path, dpi=130)
 
 
+def measure(folder, system, *arguments):
+    with Lab(folder) as lab:
+        return wire.measure(system, lab, *arguments)
+
+
 def report_wire(folder, options):
-    runs = {}
-    for system in COLOURS:
-        with Lab(folder) as lab:
-            runs[system] = wire.measure(system, lab, options.trials)
+    # In turns, so that a change in the machine's speed touches all three alike.
+    rounds = [
+        {system: measure(folder, system, -(-options.trials // ROUNDS)) for system in COLOURS}
+        for _ in range(ROUNDS)
+    ]
+    runs = {system: wire.joined([each[system] for each in rounds]) for system in COLOURS}
     median = {name: np.median(run.latencies_ms) for name, run in runs.items()}
     worst = {name: np.percentile(run.latencies_ms, 99) for name, run in runs.items()}
     rows = [
@@ -53,6 +61,10 @@ def report_wire(folder, options):
     print(f"Median against the relay: {median['mtl-online'] / median['relay']:.2f}x")
     print(f"99th percentile against the relay's: {worst['mtl-online'] / worst['relay']:.2f}x")
     print(f"Faster than the peer: {median['peer'] / median['mtl-online']:.1f}x")
+    paced = measure(folder, "mtl-online", 12, 5 * wire.RATE_HZ)
+    print(
+        f"With a trial every 5 s: CPU {paced.cpu:.1%}, median {np.median(paced.latencies_ms):.2f} ms"
+    )
     if options.plot:
         plot(runs, options.plot)
 

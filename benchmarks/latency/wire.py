@@ -28,6 +28,11 @@ class Run(NamedTuple):
     resident_mb: float
 
 
+def joined(runs):
+    latencies_ms, cpu, resident_mb = zip(*runs, strict=True)
+    return Run(np.concatenate(latencies_ms), np.mean(cpu), max(resident_mb))
+
+
 def cap(n_channels):
     """The 21 sensorimotor sites, then channels that no system decodes from."""
     return [*CHANNELS, *(f"E{number}" for number in range(n_channels - len(CHANNELS)))]

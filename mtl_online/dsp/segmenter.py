@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -177,6 +178,21 @@ class Segmenter:
             first = span.start + round(_FIRST_LOOK_S * self._rate_hz)
             window.due.extend(range(first, window.head_stop, round(_LOOK_EVERY_S * self._rate_hz)))
         window.due.extend((window.head_stop, span.stop))
+
+    def samples_to_go(self) -> int:
+        """How many more would complete a window whose head has been summed. 0 if there is none."""
+        ends = [window.due[0] for window in self._windows.values() if window.head]
+        return max(0, min(ends, default=0) - self._timeline.stop)
+
+    def preview(self) -> Epoch | None:
+        """What there is so far of a window that is nearly complete. Changes nothing."""
+        for window in self._windows.values():
+            if window.head and window.span:
+                cue, start, end, _ = window.span
+                stop = min(end, self._timeline.stop)
+                with suppress(Undecodable):
+                    return self.history.extend(window.head, cue, start, window.head_stop, stop)
+        return None
 
     def raw(self, span: Span) -> RawEpoch:
         """The samples of a window that has just been cut, with its lead-in."""

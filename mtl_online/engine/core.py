@@ -161,6 +161,11 @@ class Engine:
             stream.idle_due = timeline.stop + round(_IDLE_EVERY_S * stream.source.rate_hz)
             model.idle(epoch)
 
+    def rehearse(self) -> None:
+        """Run a nearly complete window through the model for nothing, to warm the CPU's caches."""
+        if self.stream and (epoch := self.stream.segmenter.preview()):
+            self._predict(epoch)
+
     def notices(self) -> list[Notice]:
         notices = []
         if self.stream:

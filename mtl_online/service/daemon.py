@@ -3,6 +3,7 @@
 import logging
 import threading
 from collections.abc import Sequence
+from time import sleep
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,6 +40,7 @@ log = logging.getLogger(__name__)
 STALL_S = 1.3
 _GRACE_S = 2.0  # how long after its window's end a cue waits for signal that has stopped
 _OVERLOAD_SHOWN_S = 5.0
+_GIVE_WAY_S = 0.0005  # after a prediction: learning must not take the core from its delivery
 _LOGGED_AT_ONCE = 20
 
 
@@ -76,6 +78,8 @@ class Daemon:
         self.publisher.publish(message)
         if self._outlet:
             self._outlet.push(message)
+        if isinstance(message, Prediction):
+            sleep(_GIVE_WAY_S)
         if isinstance(message, Prediction | Rejected):
             self._unlogged.append(message)
         elif isinstance(message, ModelChanged):
@@ -102,11 +106,17 @@ class Daemon:
             *(" or ".join(self.setup.classes), listing(used, 24)),
         )
 
-    def feed(self, samples: NDArray[np.number], stamps: Array, now: float) -> None:
+    def feed(self, samples: NDArray[np.number], stamps: Array, now: float) -> int:
+        """Returns the samples that a nearly complete window still needs, or 0."""
         with self.lock:
-            assert self.clock
+            assert self.clock and self.engine.stream
             self.engine.feed(samples, self.clock.convert(stamps, now))
             self.session.commit()
+            return self.engine.stream.segmenter.samples_to_go()
+
+    def rehearse(self) -> None:
+        with self.lock:
+            self.engine.rehearse()
 
     def show(self, samples: NDArray[np.number], behind: bool) -> None:
         """Publish `feedback` and `signal`, which are shed while the daemon is `behind`."""

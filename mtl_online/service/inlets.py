@@ -22,6 +22,7 @@ _PULL_TIMEOUT_S = 0.25  # only so that a quiet thread notices a stop or a new st
 _LOOK_EVERY_S = 1.0
 _SEARCH_S = 0.8  # before a stream counts as the only one
 _BEHIND_S = 0.25
+_REHEARSE_AHEAD_S = 0.002
 _MARKERS_AT_ONCE = 32
 
 
@@ -146,17 +147,37 @@ class SignalFollower(_Follower):
         inlet.open_stream(timeout=3.0)
         buffer = np.zeros((round(stream.rate_hz), stream.n_channels), dtype=inlet.np_dtype)
         looked = arrived = clock()
+        to_go = chunk_size = 0
         while not daemon.stopping.is_set():
-            samples, stamps = inlet.pull_chunk(_PULL_TIMEOUT_S, len(buffer), buffer, 1, True)
-            now = clock()
+            if 0 < to_go <= chunk_size:
+                samples, stamps = self._last_chunk(
+                    inlet, to_go, arrived + chunk_size / stream.rate_hz
+                )
+            else:
+                samples, stamps = inlet.pull_chunk(_PULL_TIMEOUT_S, len(buffer), buffer, 1, True)
+            now, to_go = clock(), 0
             if len(stamps):
-                arrived = now
-                daemon.feed(samples, stamps + correction_s, now)
+                arrived, chunk_size = now, len(stamps)
+                to_go = daemon.feed(samples, stamps + correction_s, now)
                 daemon.show(samples, inlet.samples_available() > _BEHIND_S * stream.rate_hz)
             if now - looked > _LOOK_EVERY_S:
                 looked, correction_s = now, inlet.time_correction(timeout=1.0)
                 if self._is_replaced(stream, silent=now - arrived > STALL_S):
                     return
+
+    def _last_chunk(self, inlet: Any, n_samples: int, expected_at: float) -> tuple[Any, Any]:
+        """Wait for just the samples that complete a window.
+
+        After 20 ms asleep the CPU's caches are cold, and a prediction takes four times as long.
+        So it wakes shortly before they are due, and rehearses.
+        """
+        wait_s = max(0.0, expected_at - _REHEARSE_AHEAD_S - self._daemon.now())
+        samples, stamps = inlet.pull_chunk(wait_s, n_samples, as_numpy=True)
+        if len(stamps):
+            return samples, stamps
+        self._daemon.rehearse()
+        samples, stamps = inlet.pull_chunk(_PULL_TIMEOUT_S, n_samples, as_numpy=True)
+        return samples, stamps
 
 
 class MarkerFollower(_Follower):
