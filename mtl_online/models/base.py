@@ -130,6 +130,7 @@ class Method(ABC):
 
     window_s: tuple[float, float] = (0.5, 3.5)
     min_tasks = 2
+    """The fewest tasks that make a prior. 0 is a model that learns from each subject alone."""
 
     @abstractmethod
     def plan(self, channels: Sequence[str], features: FeatureSet) -> Plan:

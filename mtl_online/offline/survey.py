@@ -8,7 +8,7 @@ from pathlib import Path
 from mtl_online.config import Inputs, Settings
 from mtl_online.errors import MtlError, listing
 from mtl_online.models.base import Plan, Trial
-from mtl_online.offline.recordings import read_recordings
+from mtl_online.offline.recordings import StreamNames, read_recordings
 from mtl_online.offline.tasks import Task
 from mtl_online.offline.trials import Calendar, cap_of, cues_of, cut_trials
 
@@ -30,7 +30,7 @@ class Survey:
 
     name: str
     files: tuple[File, ...]
-    eeg: str | None
+    streams: StreamNames
     problems: tuple[str, ...]
     unmatched: tuple[str, ...]  # files that no [[recordings]] table names
 
@@ -58,24 +58,25 @@ class OneClass(MtlError):
 def survey(task: Task, settings: Settings, base: Path) -> Survey:
     """Read each of a task's files once. Relative paths start from `base`."""
     files, problems, unmatched = [], [], []
+    streams = StreamNames(settings.eeg, settings.markers)
     for path in task.paths:
         if (inputs := settings.inputs_for(path)) is None:
             unmatched.append(path.name)
             continue
         try:
-            files.append(_look_at(base / path, inputs, settings.eeg))
+            files.append(_look_at(base / path, inputs, streams))
         except MtlError as error:
             named = str(base / path) in str(error)
             problems.append(str(error) if named else f'in "{path}", {error}')
     if all(file.started is not None for file in files):
         files.sort(key=lambda file: file.started or 0.0)
-    return Survey(task.name, tuple(files), settings.eeg, tuple(problems), tuple(unmatched))
+    return Survey(task.name, tuple(files), streams, tuple(problems), tuple(unmatched))
 
 
-def _look_at(path: Path, inputs: Inputs, eeg: str | None) -> File:
+def _look_at(path: Path, inputs: Inputs, streams: StreamNames) -> File:
     caps, starts = [], []
     cues: Counter[str] = Counter()
-    for recording in read_recordings(path, eeg):
+    for recording in read_recordings(path, *streams):
         caps.append(cap_of(recording, inputs).names)
         starts.append(recording.started)
         cues.update(label for _, label in cues_of(recording, inputs) if label)
@@ -124,7 +125,7 @@ def trials_of(
     """A task's labelled trials, one recording in memory at a time. It may end in `OneClass`."""
     calendar, day = Calendar(), 0
     for file in found.files:
-        for recording in read_recordings(file.path, found.eeg):
+        for recording in read_recordings(file.path, *found.streams):
             day += calendar.is_new_day(recording)
             for cut in cut_trials(recording, file.inputs, plan, file.inputs.window or window_s):
                 if cut.label and cut.epoch:
