@@ -73,7 +73,7 @@ class Learner(ABC):
 
     @abstractmethod
     def unlearn(self, trial: Encoded, label: int) -> None:
-        """Take out any trial learnt earlier. Taking out the latest restores the model before it."""
+        """Take out one of the last `MAX_EDITABLE_TRIALS`. The latest leaves no trace."""
 
     @abstractmethod
     def weights(self) -> Array:

@@ -14,7 +14,7 @@ from mtl_online.service.requests import digest, failure, parse
 
 log = logging.getLogger(__name__)
 
-_IDS_IN_MEMORY = 10_000  # for a repeat after a switch of subject, or while the disk is full
+_IDS_IN_MEMORY = 1000  # for a repeat after a switch of subject, or while the disk is full
 
 
 class Control:

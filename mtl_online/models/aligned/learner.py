@@ -1,10 +1,12 @@
 """The adapter: Bayesian regressions of several prior widths, mixed by how well each predicts."""
 
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
 
 from mtl_online.dsp.arrays import Array
+from mtl_online.limits import MAX_EDITABLE_TRIALS
 from mtl_online.models.aligned.layout import Layout
 from mtl_online.models.base import Encoded, Learner, Plan
 from mtl_online.models.sums import Posterior
@@ -65,7 +67,8 @@ class AlignedLearner(Learner):
         self._first_belief = np.log(np.outer(_BELIEF, _SHARPNESS_BELIEF)).ravel()
         self._evidence = np.zeros_like(self._first_belief)
         self._counts = np.zeros(n_classes)
-        self._lessons: list[_Lesson] = []
+        # Twice the limit, since a trial may be labelled long after its successors.
+        self._lessons: deque[_Lesson] = deque(maxlen=2 * MAX_EDITABLE_TRIALS)
         self._clock = 0
         self._prepare()
 
@@ -85,7 +88,8 @@ class AlignedLearner(Learner):
     def unlearn(self, trial: Encoded, label: int) -> None:
         key = _key(trial, label)
         back = next(at for at, lesson in enumerate(reversed(self._lessons)) if lesson.key == key)
-        lesson = self._lessons.pop(-1 - back)
+        lesson = self._lessons[-1 - back]
+        del self._lessons[-1 - back]
         self._evidence -= lesson.evidence * _FADING ** (self._clock - lesson.clock)
         if back == 0:
             self._fade(-1)
