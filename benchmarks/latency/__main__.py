@@ -62,9 +62,7 @@ def report_wire(folder, options):
     print(f"99th percentile against the relay's: {worst['mtl-online'] / worst['relay']:.2f}x")
     print(f"Faster than the peer: {median['peer'] / median['mtl-online']:.1f}x")
     paced = measure(folder, "mtl-online", 12, 5 * wire.RATE_HZ)
-    print(
-        f"With a trial every 5 s: CPU {paced.cpu:.1%}, median {np.median(paced.latencies_ms):.2f} ms"
-    )
+    print(f"A trial every 5 s: CPU {paced.cpu:.1%}, median {np.median(paced.latencies_ms):.2f} ms")
     if options.plot:
         plot(runs, options.plot)
 

@@ -149,6 +149,14 @@ class Timeline:
         period_s = min(max(period_s, 0.5 / self._rate_hz), 2 / self._rate_hz)
         return stop - 1 + float(time - line[-1]) / period_s, 1 / period_s
 
+    def time_of(self, sample: int) -> float:
+        """A sample's stamp, less its jitter."""
+        stamp = float(self._stamps.read(sample, sample + 1)[0])
+        if self.unbroken_since(self.stop) > sample:
+            return stamp
+        position, rate_hz = self.locate(stamp, self.stop)
+        return stamp + (sample - position) / rate_hz
+
     def measured_rate_hz(self) -> float | None:
         start = max(self.unbroken_since(self.stop), self.stop - self._count(30.0))
         if self.stop - start < self._rate_hz:

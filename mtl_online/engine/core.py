@@ -94,8 +94,9 @@ class Engine:
             stream.segmenter.history.append(stream.pick(chunk), times)
             self._cut(stream)
             if stream.cap.trigger is not None:
+                timeline = stream.segmenter.history.timeline
                 for row, code in stream.trigger.events(chunk[:, stream.cap.trigger]):
-                    self.marker(float(times[row]), (str(code),))
+                    self.marker(timeline.time_of(timeline.stop - len(chunk) + row), (str(code),))
 
     def marker(self, time: float, texts: Sequence[str]) -> None:
         """Take a marker, with its text on each channel of its stream."""
@@ -142,7 +143,8 @@ class Engine:
     def feedback(self) -> None:
         """Emit the probabilities of the latest window, unless that was done just now."""
         stream, model = self.stream, self.subject.model
-        assert stream and model
+        assert stream
+        assert model
         timeline = stream.segmenter.history.timeline
         if timeline.stop < stream.feedback_due:
             return

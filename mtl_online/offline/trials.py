@@ -62,9 +62,14 @@ def cues_of(recording: Recording, inputs: Inputs) -> list[Cue]:
             "no_cues",
         )
     if not cues:
+        remedy = (
+            "name them with --classes"
+            if recording.labelled
+            else "say what they mean with --cue MARKER=CLASS"
+        )
         raise MtlError(
             f'no marker of "{recording.path}" is a cue ({listing(table)}). It has '
-            f"{marker_summary(markers)}: say what they mean with --cue MARKER=CLASS",
+            f"{marker_summary(markers)}: {remedy}",
             "no_cues",
         )
     return cues

@@ -9,26 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mtl_online.config import Settings
-from mtl_online.describe import quoted, trial_line
+from mtl_online.describe import trial_line
 from mtl_online.dsp.arrays import Array
-from mtl_online.dsp.channels import Source, read_cap, trigger_candidate
-from mtl_online.dsp.timeline import RATE_MISMATCH
+from mtl_online.dsp.channels import Source, read_cap
 from mtl_online.engine.core import Engine
 from mtl_online.engine.events import Event
 from mtl_online.engine.setup import Setup
 from mtl_online.errors import MtlError, Notice, listing
 from mtl_online.journal.folder import default_state_dir, new_subject, subject_name
-from mtl_online.protocol import (
-    Message,
-    ModelChanged,
-    Prediction,
-    Problem,
-    Rejected,
-    State,
-    Status,
-    StreamStatus,
-)
+from mtl_online.protocol import Message, ModelChanged, Prediction, Problem, Rejected, State, Status
 from mtl_online.service.clocks import SignalClock
+from mtl_online.service.health import Health
 from mtl_online.service.lsl import liblsl
 from mtl_online.service.monitor import Monitor
 from mtl_online.service.outlet import Outlet
@@ -37,9 +28,8 @@ from mtl_online.service.sockets import Publisher
 
 log = logging.getLogger(__name__)
 
-STALL_S = 1.3
 _GRACE_S = 2.0  # how long after its window's end a cue waits for signal that has stopped
-_OVERLOAD_SHOWN_S = 5.0
+_LAGGING_GRACE_S = 60.0  # and for signal that comes, but whose stamps fall behind the clock
 _GIVE_WAY_S = 0.0005  # after a prediction: learning must not take the core from its delivery
 _LOGGED_AT_ONCE = 20
 
@@ -61,7 +51,8 @@ class Daemon:
         self._logged: set[str] = set()
         self._unlogged: list[Prediction | Rejected] = []
         self._state: State = "waiting"
-        self._status_at = self._behind_at = self._attached_at = -np.inf
+        self._status_at = -np.inf
+        self._health = Health()
         self._outlet = Outlet(settings.lsl_outlet, setup.classes) if settings.lsl_outlet else None
         self._state_dir = settings.state_dir or default_state_dir()
         self.session = self._open(settings.subject or new_subject(self._state_dir))
@@ -97,7 +88,7 @@ class Daemon:
                 self.session.subject.realign()
             self.session.commit()
             self.clock, self._monitor = SignalClock(source.rate_hz), None
-            self._attached_at = self.now()
+            self._health.attached_at = self.now()
             assert self.engine.stream
             used = self.engine.stream.channels(live=True)
         log.info(
@@ -109,7 +100,9 @@ class Daemon:
     def feed(self, samples: NDArray[np.number], stamps: Array, now: float) -> int:
         """Returns the samples that a nearly complete window still needs, or 0."""
         with self.lock:
-            assert self.clock and self.engine.stream
+            assert self.clock
+            assert self.engine.stream
+            self._health.arrived_at = now
             self.engine.feed(samples, self.clock.convert(stamps, now))
             self.session.commit()
             return self.engine.stream.segmenter.samples_to_go()
@@ -122,7 +115,7 @@ class Daemon:
         """Publish `feedback` and `signal`, which are shed while the daemon is `behind`."""
         with self.lock:
             if behind:
-                self._behind_at, self._monitor = self.now(), None
+                self._health.behind_at, self._monitor = self.now(), None
                 return
             self.engine.feedback()
             if not self.publisher.signal_wanted:
@@ -167,13 +160,17 @@ class Daemon:
         return self.clock.signal_time(self.now()) if self.clock else float(self.now())
 
     def tick(self) -> None:
-        """What is due by the clock. The log is written here, so a slow terminal delays no trial."""
+        """What is due by the clock."""
         with self.lock:
             self.publisher.read_subscriptions()
-            state, warnings = self._current_state(), []
-            if state != "running":
-                before = self.signal_time() - self.setup.window_s[1] - _GRACE_S
-                self.engine.abandon("no_signal", "no signal came for the window", before)
+            state, warnings = self._health.state(self.now()), []
+            overdue = (
+                self.now() - _LAGGING_GRACE_S
+                if state == "running"
+                else self.signal_time() - _GRACE_S
+            )
+            before = overdue - self.setup.window_s[1]
+            self.engine.abandon("no_signal", "no signal came for the window", before)
             self.session.notice_break()
             self.session.commit()
             if state != self._state or self.now() - self._status_at >= 0.98:
@@ -192,22 +189,18 @@ class Daemon:
         if len(results) > _LOGGED_AT_ONCE:
             log.info("and %d more trials", len(results) - _LOGGED_AT_ONCE)
 
-    def _current_state(self) -> State:
-        if self.clock is None or (self._state == "waiting" and self.clock.arrived < 0):
-            return "waiting"
-        return "running" if self.now() - self.clock.arrived < STALL_S else "stalled"
-
     def status(self) -> Status:
-        subject, stream, state = self.session.subject, self._stream_status(), self._current_state()
+        subject, now = self.session.subject, self.now()
+        stream, stream_notices = self._health.report(self.engine.stream, self.engine.any_cue, now)
         ledger = subject.model.ledger if subject.model else None
         notices = [
             *filter(None, self._notices.values()),
-            *self._stream_notices(stream, state),
+            *stream_notices,
             *self.session.notices(),
             *self.engine.notices(),
         ]
         return Status(
-            state=state,
+            state=self._health.state(now),
             subject=self.session.name,
             classes=list(self.setup.classes),
             n_learned=subject.n_learned,
@@ -221,42 +214,6 @@ class Daemon:
             n_scored=ledger.n_scored if ledger else 0,
             accuracy=ledger.accuracy if ledger else None,
         )
-
-    def _stream_status(self) -> StreamStatus | None:
-        stream = self.engine.stream
-        if stream is None:
-            return None
-        return StreamStatus(
-            name=stream.source.name,
-            rate_hz=stream.source.rate_hz,
-            measured_rate_hz=stream.segmenter.history.timeline.measured_rate_hz(),
-            channels=list(stream.cap.names),
-            used=stream.channels(live=True),
-        )
-
-    def _stream_notices(self, stream: StreamStatus | None, state: State) -> list[Notice]:
-        if stream is None or self.engine.stream is None:
-            return []
-        notices = []
-        age_s = self.now() - self._attached_at
-        if state != "running" and (state == "stalled" or age_s > 3):
-            message = f'no signal from "{stream.name}": check the amplifier and its program'
-            notices.append(Notice("stalled", message))
-        if (
-            age_s > 10
-            and abs((stream.measured_rate_hz or stream.rate_hz) / stream.rate_hz - 1)
-            > RATE_MISMATCH
-        ):
-            message = f"samples do not come at the {stream.rate_hz:g} Hz declared: check the link"
-            notices.append(Notice("rate_mismatch", message))
-        if self.now() - self._behind_at < _OVERLOAD_SHOWN_S:
-            message = "the daemon is behind the signal, and sheds feedback: close other programs"
-            notices.append(Notice("overloaded", message))
-        trigger = trigger_candidate(self.engine.stream.source)
-        if trigger and not (self.settings.trigger or self.engine.any_cue):
-            message = f"no cue so far: if they are on a channel, add --trigger {quoted(trigger)}"
-            notices.append(Notice("trigger_unused", message))
-        return notices
 
     def close(self) -> None:
         with self.lock:

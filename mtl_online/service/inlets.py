@@ -12,8 +12,9 @@ import numpy as np
 from mtl_online.dsp.markers import value_columns
 from mtl_online.errors import MtlError, Notice, UsageError, listing
 from mtl_online.service.clocks import MarkerClock
-from mtl_online.service.daemon import STALL_S, Daemon
+from mtl_online.service.daemon import Daemon
 from mtl_online.service.discovery import Choice, choose, marker_candidates, signal_candidates
+from mtl_online.service.health import STALL_S
 from mtl_online.service.lsl import Listing, liblsl, link_errors, marker_texts
 
 log = logging.getLogger(__name__)

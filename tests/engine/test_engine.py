@@ -95,6 +95,17 @@ def test_feedback_follows_the_imagined_hand_with_no_cue_at_all():
     assert hits >= 7
 
 
+def test_a_trigger_starts_its_window_at_its_own_sample_however_its_chunk_was_stamped(reference):
+    codes = np.zeros((len(SAMPLES), 1))
+    for time_s, label in CUES:
+        codes[round(time_s * 500)] = 769 + (label == "right")
+    stamps = np.arange(len(SAMPLES)) / 500
+    stamps[np.flatnonzero(codes)] += 0.015
+    bench = Bench(channels=(*CHANNELS, "Trig"), trigger="Trig")
+    results = bench.run(np.c_[SAMPLES, codes], stamps=stamps)
+    np.testing.assert_allclose(lefts(results), reference, atol=1e-9)
+
+
 def test_a_channel_that_dies_is_dropped_with_a_warning():
     samples, bench = SAMPLES.copy(), Bench()
     samples[11_000:, CHANNELS.index("FC3")] = 0

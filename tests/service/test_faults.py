@@ -1,4 +1,5 @@
 import signal
+import subprocess
 import sys
 
 import numpy as np
@@ -8,6 +9,7 @@ from zmq.auth.certs import create_certificates
 
 from benchmarks.kills import kill_and_check
 from mtl_online.client import Client, NoDaemonError, Prediction, RefusedError
+from mtl_online.rig.demo import free_addresses
 from tests.lab import PATIENCE_S, TRIAL_S, until
 from tests.signals import SMALL_CAP
 
@@ -128,6 +130,21 @@ def test_a_flood_and_a_subscriber_that_never_reads_do_not_stop_decoding(lab):
             loud.send(b'{"op": "status"}')
             markers.send(amplifier.time, f"stray {count}")
         assert isinstance(amplifier.trial(daemon, "left"), Prediction)
+
+
+def test_a_log_that_nobody_reads_stops_nothing(lab):
+    addresses = free_addresses(2)
+    line = [sys.executable, "-m", "mtl_online", "serve", "--state-dir", lab.folder]
+    line += ["--pub", addresses[0], "--control", addresses[1]]
+    with subprocess.Popen(line, stderr=subprocess.PIPE) as daemon:
+        try:
+            with Client(*addresses, timeout=PATIENCE_S) as client:
+                for _ in range(300):  # each logs a path and a name: far more than a pipe holds
+                    client.subject("a" * 64)
+                    client.subject("b" * 64)
+                assert client.status().subject == "b" * 64
+        finally:
+            daemon.kill()
 
 
 def test_an_address_off_loopback_needs_keys_or_insecure(lab):

@@ -1,0 +1,57 @@
+"""How the signal stream is doing, for `status`."""
+
+import math
+
+from mtl_online.describe import quoted
+from mtl_online.dsp.channels import trigger_candidate
+from mtl_online.dsp.timeline import RATE_MISMATCH
+from mtl_online.engine.core import Stream
+from mtl_online.errors import Notice
+from mtl_online.protocol import State, StreamStatus
+
+STALL_S = 1.3  # some connectors send only one chunk a second
+_CONNECTING_S = 3.0
+_RATE_KNOWN_S = 10.0
+_OVERLOAD_SHOWN_S = 5.0
+
+
+class Health:
+    """The daemon sets the times at which each thing last happened."""
+
+    def __init__(self) -> None:
+        self.attached_at = self.arrived_at = self.behind_at = -math.inf
+
+    def state(self, now: float) -> State:
+        if self.arrived_at == -math.inf:
+            return "waiting"
+        return "running" if now - self.arrived_at < STALL_S else "stalled"
+
+    def report(
+        self, stream: Stream | None, any_cue: bool, now: float
+    ) -> tuple[StreamStatus | None, list[Notice]]:
+        if stream is None:
+            return None, []
+        source, state, age_s = stream.source, self.state(now), now - self.attached_at
+        measured_hz = stream.segmenter.history.timeline.measured_rate_hz()
+        status = StreamStatus(
+            name=source.name,
+            rate_hz=source.rate_hz,
+            measured_rate_hz=measured_hz,
+            channels=list(stream.cap.names),
+            used=stream.channels(live=True),
+        )
+        notices = []
+        if state == "stalled" or (state == "waiting" and age_s > _CONNECTING_S):
+            message = f'no signal from "{source.name}": check the amplifier and its program'
+            notices.append(Notice("stalled", message))
+        mismatch = abs(measured_hz / source.rate_hz - 1) if measured_hz else 0.0
+        if mismatch > RATE_MISMATCH and age_s > _RATE_KNOWN_S:
+            message = f"samples do not come at the {source.rate_hz:g} Hz declared: check the link"
+            notices.append(Notice("rate_mismatch", message))
+        if now - self.behind_at < _OVERLOAD_SHOWN_S:
+            message = "the daemon is behind the signal, and sheds feedback: close other programs"
+            notices.append(Notice("overloaded", message))
+        if not any_cue and stream.cap.trigger is None and (trigger := trigger_candidate(source)):
+            message = f"no cue so far: if they are on a channel, add --trigger {quoted(trigger)}"
+            notices.append(Notice("trigger_unused", message))
+        return status, notices
