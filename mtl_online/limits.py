@@ -9,6 +9,7 @@ MIN_WINDOW_S = 0.25
 MAX_WINDOW_END_S = 30.0
 
 MAX_PENDING_CUES = 256
+MAX_CUES_PER_S = 64  # more windows than this, ending together, would hold up the signal
 MAX_CUE_AHEAD_S = 600.0
 MAX_CUE_LATE_S = 10.0  # counted from the end of the cue's window
 MAX_EDITABLE_TRIALS = 1000  # the latest trials, which `label` and `undo` can reach

@@ -17,14 +17,16 @@ from mtl_online.engine.events import Decoded, Emit, Recorded
 from mtl_online.engine.model import Model
 from mtl_online.engine.subject import Subject
 from mtl_online.errors import MtlError, Notice, listing
-from mtl_online.limits import MAX_PENDING_CUES
+from mtl_online.limits import MAX_CUES_PER_S, MAX_PENDING_CUES
 from mtl_online.models.base import Encoded
 from mtl_online.protocol import CueAccepted, Feedback, Prediction, Rejected
 
 _FEEDBACK_EVERY_S = 0.1
 _IDLE_EVERY_S = 3.0
 _STRAY_MARKERS_KEPT = 12
-_TOO_MANY = f"{MAX_PENDING_CUES} cues are already waiting for their signal"
+_TOO_MANY = (
+    f"at most {MAX_PENDING_CUES} cues may wait for their signal, and {MAX_CUES_PER_S} in one second"
+)
 
 
 @dataclass
@@ -105,7 +107,7 @@ class Engine:
             text = marker_text(texts)
             if text != "0" and (text in self._strays or len(self._strays) < _STRAY_MARKERS_KEPT):
                 self._strays[text] += 1
-        elif len(self._cues) < MAX_PENDING_CUES:
+        elif self._has_room(time):
             self.cue(time, self._cue_table[key])
         else:
             trial = self.subject.next_cue()
@@ -116,7 +118,7 @@ class Engine:
     def cue(self, time: float, label: str | None) -> int:
         """Give a cue, before or after its signal. Returns its trial."""
         label = label and self.subject.setup.class_named(label)
-        if len(self._cues) >= MAX_PENDING_CUES:
+        if not self._has_room(time):
             raise MtlError(_TOO_MANY, "too_many_cues")
         trial, self.any_cue = self.subject.next_cue(), True
         self._cues[trial] = _Cue(time, label)
@@ -125,6 +127,10 @@ class Engine:
             self.stream.segmenter.open(trial, time)
             self._cut(self.stream)
         return trial
+
+    def _has_room(self, time: float) -> bool:
+        near = sum(abs(cue.time - time) < 1.0 for cue in self._cues.values())
+        return len(self._cues) < MAX_PENDING_CUES and near < MAX_CUES_PER_S
 
     def label(self, trial: int, label: str) -> None:
         label = self.subject.setup.class_named(label)

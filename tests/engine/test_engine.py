@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mtl_online.errors import MtlError
-from mtl_online.limits import MAX_PENDING_CUES
+from mtl_online.limits import MAX_CUES_PER_S, MAX_PENDING_CUES
 from mtl_online.protocol import Feedback, ModelChanged
 from mtl_online.rig.simulator import CHANNELS
 from tests.signals import SMALL_CAP, Bench, lefts, session
@@ -123,13 +123,14 @@ def test_a_rejected_trial_is_not_learnt_and_cannot_be_labelled():
         bench.engine.label(2, "left")
 
 
-def test_cues_past_the_limit_are_rejected_at_once():
+@pytest.mark.parametrize(("apart_s", "limit"), [(0, MAX_CUES_PER_S), (0.05, MAX_PENDING_CUES)])
+def test_cues_past_a_limit_are_rejected_at_once(apart_s, limit):
     bench = Bench()
-    for _ in range(MAX_PENDING_CUES + 5):
-        bench.engine.marker(5.0, ["cue"])
+    for count in range(limit + 5):
+        bench.engine.marker(5.0 + count * apart_s, ["cue"])
     reasons = [output.reason for output in bench.outputs if hasattr(output, "reason")]
     assert reasons == ["too_many_cues"] * 5
-    assert len(bench.run(SAMPLES[:4500])) == MAX_PENDING_CUES
+    assert len(bench.run(SAMPLES[:11_000])) == limit
 
 
 def test_markers_that_are_no_cues_are_listed_until_one_is():

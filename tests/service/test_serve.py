@@ -72,6 +72,17 @@ def test_operations_change_the_model_and_say_so(lab):
     assert client.status().accuracy is None
 
 
+def test_a_model_that_refits_in_the_background_catches_up_and_resumes_as_it_was(lab):
+    flags = ("--prior", "mtl-logistic-fd", "--subject", "ann")
+    daemon, amplifier = lab.running(*flags)
+    for label in ("left", "right") * 4:
+        amplifier.trial(daemon, label)
+    until(lambda: amplifier.trial(daemon, None).n_learned == 8)
+    weights = daemon.client.weights().weights
+    daemon.kill()
+    assert lab.daemon(*flags).client.weights().weights == weights
+
+
 def test_a_request_id_makes_a_change_once_even_across_a_restart(lab):
     daemon = lab.daemon("--subject", "ann")
     trial = {"label": "left", **sent_trial("left")}
