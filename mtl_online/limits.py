@@ -3,6 +3,7 @@
 MIN_RATE_HZ = 90.0  # a little under 100, for amplifiers that report their measured rate
 MAX_RATE_HZ = 20_000.0
 MAX_CHANNELS = 1024
+MAX_SAMPLE = 1e15  # no amplifier sends this, in any unit: it counts as not finite
 MAX_CLASSES = 16
 MAX_NAME_CHARS = 128
 MIN_WINDOW_S = 0.25

@@ -8,8 +8,8 @@ from mtl_online.dsp.features import audible_channels, cross_spectra, moving_chan
 from mtl_online.dsp.filters import FilterBank
 from mtl_online.dsp.ring import RingBuffer
 from mtl_online.dsp.timeline import Timeline
+from mtl_online.limits import MAX_SAMPLE
 
-_LARGEST = 1e15  # no amplifier sends this, in any unit: it counts as not finite
 _SETTLE_S = 0.25  # the filters' start-up
 _KEPT_RATE_HZ = 500.0  # filtered signal from faster amplifiers is thinned to no less than this
 
@@ -53,10 +53,10 @@ class History:
         if not len(samples):
             return
         skip = -self.raw.stop % self._step
-        if np.abs(samples).max() < _LARGEST:
+        if np.abs(samples).max() < MAX_SAMPLE:
             self.raw.append(samples)
         else:
-            good = np.abs(samples) < _LARGEST
+            good = np.abs(samples) < MAX_SAMPLE
             self.raw.append(np.where(good, samples, np.nan))
             self._finite_since = self.raw.stop
             samples = self._hold(samples, good)

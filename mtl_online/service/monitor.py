@@ -8,6 +8,7 @@ from mtl_online.dsp.channels import Cap, Picker
 from mtl_online.dsp.epoch import Bands
 from mtl_online.dsp.filters import FilterBank
 from mtl_online.dsp.sites import map_positions
+from mtl_online.limits import MAX_SAMPLE
 from mtl_online.protocol import Signal
 
 _BAND = Bands(((1.0, 40.0),))
@@ -33,7 +34,7 @@ class Monitor:
         if sum(map(len, self._chunks)) < int(_EVERY_S * self._rate_hz):
             return None
         raw, self._chunks = np.concatenate(self._chunks), []
-        sound = (np.abs(raw) < 1e15).all(axis=0)
+        sound = (np.abs(raw) < MAX_SAMPLE).all(axis=0)
         raw[:, ~sound] = 0.0
         filtered = self._filters.process(raw)[:, 0]
         thinned = filtered[-self._count % self._step :: self._step]
