@@ -61,7 +61,10 @@ class Timeline:
         self.latest = last
         duration_s = len(stamps) / self._rate_hz
         breaks = []
-        if duration_s > 0.1 or abs(last - before - duration_s) > _SMALLEST_GAP_S / 2:
+        if (
+            duration_s > 2 * _SMALLEST_GAP_S
+            or abs(last - before - duration_s) > _SMALLEST_GAP_S / 2
+        ):
             excess = np.diff(stamps, prepend=before) - 1 / self._rate_hz
             for row in np.flatnonzero((excess > _SMALLEST_GAP_S) | (excess < -BREAK_S)).tolist():
                 step = _Step(first + row, float(excess[row]))

@@ -32,6 +32,14 @@ class SignalClock:
         """The stamps of a chunk that arrived `now`."""
         if not math.isfinite(stamps.sum()):
             stamps = now - self.offset_s - np.arange(len(stamps))[::-1] / self._rate_hz
+        if -BREAK_S < stamps[-1] - stamps[0] - len(stamps) / self._rate_hz < _LEAP_S:
+            return self._convert_steady(stamps, now)
+        steps = np.diff(stamps)
+        parts = np.split(stamps, np.flatnonzero((steps <= -BREAK_S) | (steps >= _LEAP_S)) + 1)
+        return np.concatenate([self._convert_steady(part, now) for part in parts])
+
+    def _convert_steady(self, stamps: Array, now: float) -> Array:
+        """Stamps among which the source's clock was not set."""
         first, last = float(stamps[0]), float(stamps[-1])
         step_s = first + self.offset_s - self.latest
         if self.arrived == -math.inf or not -BREAK_S < step_s < now - self.arrived + _LEAP_S:

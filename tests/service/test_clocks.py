@@ -19,6 +19,14 @@ def test_a_foreign_clock_is_followed_through_an_hour_of_drift_and_a_reset():
     assert np.abs(errors[17_000:18_000] + errors[-1000:]).max() < 0.002
 
 
+@pytest.mark.parametrize("leap_s", [-500.0, -2.0, 3600.0])
+def test_a_foreign_clock_that_is_set_in_the_middle_of_a_chunk_is_followed(leap_s):
+    clock, true = SignalClock(500), 900 + np.arange(150) / 500
+    foreign = true + 5000 + leap_s * (np.arange(150) >= 75)
+    chunks = [clock.convert(foreign[at : at + 50], true[at + 49]) for at in (0, 50, 100)]
+    np.testing.assert_allclose(np.concatenate(chunks), true, atol=1e-9, rtol=0)
+
+
 @pytest.mark.parametrize(
     ("stamp", "expected"),
     [(1000.0, 1000.0), (1.7e9 + 0.5, 1000.5), (42.0, 1001.0)],
