@@ -50,10 +50,8 @@ def shrink(matrices: Array, amount: float) -> Array:
 
 def load_diagonal(matrices: Array, amount: float) -> Array:
     """C + amount·diag(C): positive definite, and one noisy channel does not blur the others."""
-    loaded = matrices.copy()
-    diagonal = np.einsum("...ii->...i", loaded)
-    diagonal += amount * diagonal + _TINY**0.25
-    return loaded
+    size = matrices.shape[-1]
+    return matrices * _diagonal(size, 1 + amount, 1.0) + _diagonal(size, _TINY**0.25)
 
 
 def cayley(matrices: Array) -> Array:
@@ -61,14 +59,14 @@ def cayley(matrices: Array) -> Array:
 
     It takes an inverse where the logarithm takes an eigendecomposition, at a fifth of the time.
     """
-    identity = _identity(matrices.shape[-1])
-    result: Array = 2 * identity - 4 * np.linalg.inv(matrices + identity)
+    size = matrices.shape[-1]
+    result: Array = _diagonal(size, 2.0) - 4 * np.linalg.inv(matrices + _diagonal(size, 1.0))
     return result
 
 
 @cache
-def _identity(size: int) -> Array:
-    return np.eye(size)
+def _diagonal(size: int, value: float, elsewhere: float = 0.0) -> Array:
+    return np.where(np.eye(size), value, elsewhere)
 
 
 def mean(matrices: Array, most_steps: int = 30) -> Array:

@@ -31,6 +31,7 @@ class Aligned:
     slower than 8 Hz has any say in decoding.
     """
 
+    epoch: Epoch
     live: Mask
     covariances: Array
     frame: Frame
@@ -68,11 +69,14 @@ class Aligner:
             trust = quality_of(by_channel[live].max())
         reference = self._reference
         frame = reference.frame(live) or reference.frame_with(self._cut(_calm(epoch), live), live)
-        return Aligned(live, self._cut(epoch.covariances, live), frame, quality, trust)
+        return Aligned(epoch, live, self._cut(epoch.covariances, live), frame, quality, trust)
 
-    def observe(self, epoch: Epoch, label: int | None) -> None:
-        """Step the reference towards the epoch, as far as it can be trusted."""
-        aligned = self.align(epoch)
+    def observe(self, aligned: Aligned, label: int | None) -> tuple[Frame, Mask]:
+        """Step the reference towards the epoch just aligned, as far as it can be trusted.
+
+        Returns the frame and channels that the next epoch will most likely have.
+        """
+        epoch = aligned.epoch
         self._dirty_run = self._dirty_run + 1 if aligned.trust < _DIRTY_TRUST else 0
         if self._dirty_run >= _DIRTY_RUN:
             self._forget()
@@ -88,6 +92,9 @@ class Aligner:
         if label is not None:
             self.shares[label] += fraction
         self._meter.observe(epoch)
+        frame = self._reference.frame(live)
+        assert frame
+        return frame, live
 
     def state(self) -> dict[str, Array]:
         own = {"shares": self.shares.copy(), "dirty_run": np.array([float(self._dirty_run)])}

@@ -26,7 +26,7 @@ class BandpowerEncoder(Encoder):
         return Encoded(power.ravel(), aligned.quality)
 
     def observe(self, epoch: Epoch, label: int | None) -> None:
-        self._aligner.observe(epoch, label)
+        self._aligner.observe(self._aligner.align(epoch), label)
 
     def state(self) -> dict[str, Array]:
         return self._aligner.state()

@@ -1,10 +1,11 @@
 """Epochs to features, with the prior's answer scaled to the subject without any label."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from mtl_online.dsp.arrays import Array
+from mtl_online.dsp.arrays import Array, Mask
 from mtl_online.dsp.epoch import Epoch
 from mtl_online.models.aligned.aligner import Aligned, Aligner
 from mtl_online.models.aligned.layout import POOLING, Layout
@@ -24,9 +25,9 @@ _STRENGTH_RANGE = (0.5, 2.0)
 class _View:
     """All that `encode` needs of the state, in one frame.
 
-    `directions` is (pairs, bands, live, live); `gains` (pairs, 1) and `offsets` (pairs, bands)
-    turn projections on them into log odds. `scale` brings shifts to the noise of a settled
-    reference and a window of 3 s.
+    `scale` brings shifts to the noise of a settled reference and a window of 3 s. `directions`,
+    (pairs, bands, live²), include it. `gains` (pairs, 1) and `offsets` (pairs, bands) turn
+    projections on them into log odds.
     """
 
     frame: Frame
@@ -34,6 +35,16 @@ class _View:
     gains: Array
     offsets: Array
     scale: float
+
+
+class _Measured(NamedTuple):
+    """Each band's tangent matrix, and the narrow ones' projections and mean square."""
+
+    aligned: Aligned
+    view: _View
+    shifts: Array
+    projections: Array
+    noise: float
 
 
 class AlignedEncoder(Encoder):
@@ -47,28 +58,25 @@ class AlignedEncoder(Encoder):
         self._noise = _TYPICAL_NOISE
         self._worth = _TYPICAL_WORTH
         self._ready: _View | None = None
+        self._latest: _Measured | None = None  # a trial is observed right after it is encoded
 
     def encode(self, epoch: Epoch) -> Encoded:
-        aligned = self._aligner.align(epoch)
-        view = self._view(aligned)
-        shifts, projections, noise = _measure(aligned, view)
+        aligned, view, shifts, projections, noise = self._measure(epoch)
         # A short or rough epoch is noisy in every direction, and says less than it seems to.
         damping = (self._noise / max(noise, self._noise)) ** 0.5
         log_odds = (projections - view.offsets) * (view.gains * damping)
-        shifts *= damping
-        features = self._layout.pack(log_odds, embed(shifts, aligned.live), aligned.trust)
-        return Encoded(features, aligned.quality)
+        shifts = embed(shifts * (view.scale * damping), aligned.live)
+        return Encoded(self._layout.pack(log_odds, shifts, aligned.trust), aligned.quality)
 
     def observe(self, epoch: Epoch, label: int | None) -> None:
+        aligned, _, _, projections, noise = self._measure(epoch)
         if self._aligner.worth:
-            aligned = self._aligner.align(epoch)
-            _, projections, noise = _measure(aligned, self._view(aligned))
             self._worth = min(self._worth + aligned.trust, _MEMORY)
             fraction = aligned.trust / self._worth
             self._swings += fraction * (projections.sum(axis=1) ** 2 - self._swings)
             self._noise += fraction * (noise - self._noise)
-        self._aligner.observe(epoch, label)
-        self._ready = self._view(self._aligner.align(epoch))
+        self._latest = None
+        self._ready = self._view(*self._aligner.observe(aligned, label))
 
     def state(self) -> dict[str, Array]:
         own = {"swings": self._swings.copy(), "noise": np.array([self._noise, self._worth])}
@@ -78,9 +86,22 @@ class AlignedEncoder(Encoder):
         self._swings = state["swings"].copy()
         self._noise, self._worth = map(float, state["noise"])
         self._aligner.restore(state)
+        self._latest = None
 
-    def _view(self, aligned: Aligned) -> _View:
-        if self._ready and self._ready.frame is aligned.frame:
+    def _measure(self, epoch: Epoch) -> _Measured:
+        if self._latest and self._latest.aligned.epoch is epoch:
+            return self._latest
+        aligned = self._aligner.align(epoch)
+        view = self._view(aligned.frame, aligned.live)
+        shifts = tangent(aligned.frame.align(aligned.covariances))
+        narrow, size = shifts[:N_NARROW_BANDS].reshape(N_NARROW_BANDS, -1), shifts.shape[-1]
+        n_entries = N_NARROW_BANDS * size * (size + 1) / 2
+        noise = view.scale**2 * float(np.vdot(narrow, narrow)) / n_entries + 1e-12
+        self._latest = _Measured(aligned, view, shifts, np.vecdot(view.directions, narrow), noise)
+        return self._latest
+
+    def _view(self, frame: Frame, live: Mask) -> _View:
+        if self._ready and self._ready.frame is frame:
             return self._ready
         patterns = self._patterns
         # Strong subjects swing further along a direction, so their swings are worth more.
@@ -92,18 +113,10 @@ class AlignedEncoder(Encoder):
         middles = patterns.midpoints - lean * patterns.separations * strength
         # While the reference is rough, its own error adds to every shift.
         scale = self._window_scale / (1 + 1 / max(self._aligner.worth, START_WORTH)) ** 0.5
-        directions = _carry(block(patterns.directions, aligned.live), aligned.frame)
+        directions = _carry(block(patterns.directions, live), frame)
         offsets = scale * middles[:, None] * patterns.band_norms**2
-        return _View(aligned.frame, directions, gains[:, None], offsets, scale)
-
-
-def _measure(aligned: Aligned, view: _View) -> tuple[Array, Array, float]:
-    """Each band's tangent matrix, the narrow ones' projections, and their mean square."""
-    shifts = tangent(aligned.frame.align(aligned.covariances))
-    shifts *= view.scale
-    narrow, size = shifts[:N_NARROW_BANDS], shifts.shape[-1]
-    noise = float(np.vdot(narrow, narrow)) / (N_NARROW_BANDS * size * (size + 1) / 2)
-    return shifts, np.einsum("pbij,bij->pb", view.directions, narrow), noise + 1e-12
+        directions = scale * directions.reshape(*offsets.shape, directions.shape[-1] ** 2)
+        return _View(frame, directions, gains[:, None], offsets, scale)
 
 
 def _carry(directions: Array, frame: Frame) -> Array:

@@ -34,6 +34,12 @@ class Layout:
         self._filters = _source_filters(patterns)
         self._mixing = _SUM_AND_GAP / np.sqrt(_BROAD_POWER * _triangle(n_channels))
         self._band_scales = 1 / np.maximum(patterns.band_norms, 0.1)
+        # The first three blocks as matrices, since each call to NumPy delays a prediction.
+        all_bands = np.kron(patterns.contrasts, np.ones(N_NARROW_BANDS))
+        each_band = np.kron(patterns.contrasts, np.eye(N_NARROW_BANDS)) * self._band_scales.ravel()
+        self._to_logits = np.vstack((all_bands, each_band))
+        products = np.einsum("ia,jb->ijab", self._filters, self._filters)
+        self._to_sources = riemann.vectorise(products).reshape(n_channels**2, -1)
         self.block_sizes = (
             self.n_classes,
             self.n_classes * N_NARROW_BANDS,
@@ -43,11 +49,9 @@ class Layout:
 
     def pack(self, log_odds: Array, shifts: Array, trust: float) -> Array:
         """From the prior's log odds, (pairs, narrow bands), and the tangent matrix of each band."""
-        contrasts, filters = self.patterns.contrasts, self._filters
         blocks = (
-            contrasts @ log_odds.sum(axis=1),
-            contrasts @ (log_odds * self._band_scales),
-            riemann.vectorise(filters.T @ shifts[:N_NARROW_BANDS] @ filters),
+            self._to_logits @ log_odds.ravel(),
+            shifts[:N_NARROW_BANDS].reshape(N_NARROW_BANDS, -1) @ self._to_sources,
             self._mixing @ riemann.vectorise(shifts[N_NARROW_BANDS:]),
             trust,
         )

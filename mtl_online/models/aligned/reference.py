@@ -1,11 +1,12 @@
 """The running Riemannian mean of each band, against which every epoch is aligned."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from mtl_online.dsp import riemann
-from mtl_online.dsp.arrays import Array, Mask
+from mtl_online.dsp.arrays import Array, Indices, Mask
 
 _MEMORY = 20.0  # epochs
 _FURTHEST = 200.0  # an epoch whose power is further from R than this pulls no harder
@@ -76,7 +77,7 @@ class Reference:
         return fraction
 
     def state(self) -> dict[str, Array]:
-        rows, columns = np.triu_indices(len(self._known))
+        rows, columns = _upper(len(self._known))
         return {
             "reference_mean": self._mean[:, rows, columns],
             "reference_known": self._known.astype(float),
@@ -84,7 +85,7 @@ class Reference:
         }
 
     def restore(self, state: dict[str, Array]) -> None:
-        rows, columns = np.triu_indices(len(self._known))
+        rows, columns = _upper(len(self._known))
         self._mean = np.empty_like(self._mean)
         self._mean[:, rows, columns] = self._mean[:, columns, rows] = state["reference_mean"]
         self._known = state["reference_known"] > 0
@@ -114,6 +115,11 @@ def embed(matrices: Array, live: Mask) -> Array:
     whole = np.zeros((len(matrices), len(live), len(live)))
     whole[:, live[:, None] & live] = matrices.reshape(len(matrices), -1)
     return whole
+
+
+@cache
+def _upper(size: int) -> tuple[Indices, ...]:
+    return np.triu_indices(size)
 
 
 def _symmetric(matrices: Array) -> Array:

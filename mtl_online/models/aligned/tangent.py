@@ -1,5 +1,7 @@
 """An aligned covariance as a point in the tangent space, where classes differ by a shift."""
 
+from functools import cache
+
 import numpy as np
 
 from mtl_online.dsp import riemann
@@ -13,9 +15,15 @@ def tangent(aligned: Array) -> Array:
     out first and put back with the weight of a single channel.
     """
     size = aligned.shape[-1]
-    level = aligned.trace(0, -1, -2) / size
-    shifts = riemann.cayley(aligned / level[..., None, None])
+    average = _average(size)
+    level = aligned.diagonal(0, -2, -1) @ average
+    shifts = riemann.cayley(aligned / level[..., None])
     diagonal = np.einsum("...ii->...i", shifts)
-    common = diagonal.sum(axis=-1) / size
-    diagonal += (np.tanh(common + np.log(level)) / size**0.5 - common)[..., None]
+    common = diagonal @ average
+    diagonal += np.tanh(common + np.log(level)) / size**0.5 - common
     return shifts
+
+
+@cache
+def _average(size: int) -> Array:
+    return np.full((size, 1), 1 / size)
