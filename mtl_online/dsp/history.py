@@ -88,15 +88,21 @@ class History:
             raise Undecodable("not_finite", "the window holds NaN or infinite samples")
         return dead
 
-    def epoch(self, cue: int, start: int, stop: int) -> Epoch:
+    def epoch(self, cue: int, start: int, stop: int, step: int = 1) -> Epoch:
         """The window from `start` to `stop`, without its lead-in. Raises `Undecodable`."""
         dead = self.check(cue, start, stop)
-        covariances = self._covariances(start, stop)
-        live = moving_channels(self.raw.read(start, stop), self.rate_hz)
+        covariances = self._covariances(start, stop, step)
+        live = moving_channels(self.raw.read(start, stop, step), self.rate_hz / step)
         live = audible_channels(covariances, live if dead is None else live & ~dead)
         if not live.any():
             raise Undecodable("no_signal", "every channel is flat")
         return Epoch(covariances, live)
+
+    def sketch(self, start: int, stop: int) -> Epoch:
+        """Nearly the `epoch`, at a fraction of the cost, from only as many samples as it needs."""
+        highest_hz = max(high for _, high in self._bands.edges_hz)
+        # Power varies at up to twice a band's frequency, so this samples it without aliasing.
+        return self.epoch(start, start, stop, max(1, int(self.rate_hz // (4 * highest_hz))))
 
     def extend(self, head: Epoch, cue: int, start: int, middle: int, stop: int) -> Epoch:
         """The window up to `stop`, given its `head` up to `middle`. Only the rest is summed."""
@@ -125,8 +131,10 @@ class History:
     def _thinned(self, sample: int) -> int:
         return -(-sample // self._step)
 
-    def _covariances(self, start: int, stop: int) -> Array:
+    def _covariances(self, start: int, stop: int, step: int = 1) -> Array:
         if self._filters is None:
             return cross_spectra(self.raw.read(start, stop), self.rate_hz, self._bands)
-        filtered = self._filtered.read(self._thinned(start), self._thinned(stop))
+        filtered = self._filtered.read(
+            self._thinned(start), self._thinned(stop), max(1, step // self._step)
+        )
         return scatter(filtered) / len(filtered)

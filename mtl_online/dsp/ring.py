@@ -29,12 +29,13 @@ class RingBuffer:
             self._rows[at:] = rows[:room]
             self._rows[: len(rows) - room] = rows[room:]
 
-    def read(self, start: int, stop: int) -> Array:
-        """Rows `start` up to `stop`. The result may be a view, good until the next `append`."""
+    def read(self, start: int, stop: int, step: int = 1) -> Array:
+        """Rows `start:stop:step`. The result may be a view, good until the next `append`."""
         if not self.start <= start <= stop <= self.stop:
             raise IndexError(f"rows {start}:{stop} are outside {self.start}:{self.stop}")
         at = start % self._capacity
         end = at + stop - start
         if end <= self._capacity:
-            return self._rows[at:end]
-        return np.concatenate((self._rows[at:], self._rows[: end - self._capacity]))
+            return self._rows[at:end:step]
+        rest = self._rows[(at - self._capacity) % step : end - self._capacity : step]
+        return np.concatenate((self._rows[at::step], rest))

@@ -3,7 +3,6 @@
 import math
 from collections import deque
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -65,6 +64,16 @@ class Spoilt(NamedTuple):
     key: int
     reason: str
     message: str
+
+
+class Due(NamedTuple):
+    """The samples still to come until there is work to do, and until a window is complete.
+
+    `to_end` is 0 unless a window is so nearly complete that its head has been summed.
+    """
+
+    to_work: int
+    to_end: int
 
 
 @dataclass
@@ -179,20 +188,12 @@ class Segmenter:
             window.due.extend(range(first, window.head_stop, round(_LOOK_EVERY_S * self._rate_hz)))
         window.due.extend((window.head_stop, span.stop))
 
-    def samples_to_go(self) -> int:
-        """How many more would complete a window whose head has been summed. 0 if there is none."""
-        ends = [window.due[0] for window in self._windows.values() if window.head]
-        return max(0, min(ends, default=0) - self._timeline.stop)
-
-    def preview(self) -> Epoch | None:
-        """What there is so far of a window that is nearly complete. Changes nothing."""
-        for window in self._windows.values():
-            if window.head and window.span:
-                cue, start, end, _ = window.span
-                stop = min(end, self._timeline.stop)
-                with suppress(Undecodable):
-                    return self.history.extend(window.head, cue, start, window.head_stop, stop)
-        return None
+    def due(self, latest: int) -> Due:
+        """What the open windows wait for, with other work to do at the sample count `latest`."""
+        stop, windows = self._timeline.stop, self._windows.values()
+        work = min([latest, *(window.due[0] for window in windows if window.due)])
+        end = min((window.due[0] for window in windows if window.head), default=stop)
+        return Due(max(1, work - stop), max(0, end - stop))
 
     def raw(self, span: Span) -> RawEpoch:
         """The samples of a window that has just been cut, with its lead-in."""
@@ -202,11 +203,11 @@ class Segmenter:
         return RawEpoch(samples, span.cue - start, self._rate_hz, span.true_rate_hz)
 
     def latest(self) -> Epoch | None:
-        """A window that ends with the latest sample, if it is sound."""
+        """A sketch of the window that ends with the latest sample, if it is sound."""
         stop = self._timeline.stop
         start = stop - round((self._window_s[1] - self._window_s[0]) * self._rate_hz)
         try:
-            return self.history.epoch(start, start, stop) if start >= 0 else None
+            return self.history.sketch(start, stop) if start >= 0 else None
         except Undecodable:
             return None
 

@@ -12,7 +12,7 @@ from mtl_online.dsp.arrays import Array
 from mtl_online.dsp.channels import Cap, Picker, Source
 from mtl_online.dsp.epoch import Epoch
 from mtl_online.dsp.markers import TriggerChannel, cue_key, marker_text
-from mtl_online.dsp.segmenter import Part, Segmenter, Spoilt, Whole, pieces
+from mtl_online.dsp.segmenter import Due, Part, Segmenter, Spoilt, Whole, pieces
 from mtl_online.engine.events import Decoded, Emit, Recorded
 from mtl_online.engine.model import Model
 from mtl_online.engine.subject import Subject
@@ -46,6 +46,12 @@ class Stream:
         self.trigger = TriggerChannel()
         self.live = np.ones(len(self.plan.channels), dtype=bool)
         self.feedback_due = self.idle_due = 0
+        self.urgent = cap.trigger is not None
+        """Whether any sample may be needed at once: it may be a cue, or end a late cue's window."""
+
+    def due(self) -> Due:
+        """How much more signal may gather before it is fed."""
+        return self.segmenter.due(0 if self.urgent else self.feedback_due)
 
     def channels(self, live: bool) -> list[str]:
         """The decoder's channels in this cap that are live, or that are flat."""
@@ -124,6 +130,12 @@ class Engine:
         self._cues[trial] = _Cue(time, label)
         self._emit(CueAccepted(trial=trial, cue_time=time, label=label))
         if self.stream:
+            to_go_s = (
+                time
+                + self.subject.setup.window_s[1]
+                - self.stream.segmenter.history.timeline.latest
+            )
+            self.stream.urgent |= to_go_s < 3 * _FEEDBACK_EVERY_S
             self.stream.segmenter.open(trial, time)
             self._cut(self.stream)
         return trial
@@ -146,16 +158,17 @@ class Engine:
                 self.stream.segmenter.drop(trial)
             self._reject(Spoilt(trial, reason, message))
 
-    def feedback(self) -> None:
-        """Emit the probabilities of the latest window, unless that was done just now."""
+    def feedback(self, at_once: bool = False) -> None:
+        """Emit the probabilities of the latest window, when they are due or `at_once`."""
         stream, model = self.stream, self.subject.model
         assert stream
         assert model
         timeline = stream.segmenter.history.timeline
-        if timeline.stop < stream.feedback_due:
+        if timeline.stop < stream.feedback_due and not at_once:
             return
         interval = round(_FEEDBACK_EVERY_S * stream.source.rate_hz)
-        stream.feedback_due = max(stream.feedback_due + interval, timeline.stop + interval // 2)
+        was_due = min(stream.feedback_due, timeline.stop)
+        stream.feedback_due = max(was_due + interval, timeline.stop + interval // 2)
         epoch = stream.segmenter.latest()
         if epoch is None:
             return
@@ -168,11 +181,6 @@ class Engine:
         if timeline.stop >= stream.idle_due:
             stream.idle_due = timeline.stop + round(_IDLE_EVERY_S * stream.source.rate_hz)
             model.idle(epoch)
-
-    def rehearse(self) -> None:
-        """Run a nearly complete window through the model for nothing, to warm the CPU's caches."""
-        if self.stream and (epoch := self.stream.segmenter.preview()):
-            self._predict(epoch)
 
     def notices(self) -> list[Notice]:
         notices = []

@@ -12,6 +12,7 @@ from mtl_online.config import Settings
 from mtl_online.describe import trial_line
 from mtl_online.dsp.arrays import Array
 from mtl_online.dsp.channels import Source, read_cap
+from mtl_online.dsp.segmenter import Due
 from mtl_online.engine.core import Engine
 from mtl_online.engine.events import Event
 from mtl_online.engine.setup import Setup
@@ -97,33 +98,32 @@ class Daemon:
             *(" or ".join(self.setup.classes), listing(used, 24)),
         )
 
-    def feed(self, samples: NDArray[np.number], stamps: Array, now: float) -> int:
-        """Returns the samples that a nearly complete window still needs, or 0."""
+    def feed(self, samples: NDArray[np.number], stamps: Array, now: float) -> None:
         with self.lock:
             assert self.clock
-            assert self.engine.stream
             self._health.arrived_at = now
             self.engine.feed(samples, self.clock.convert(stamps, now))
             self.session.commit()
-            return self.engine.stream.segmenter.samples_to_go()
 
-    def rehearse(self) -> None:
-        with self.lock:
-            self.engine.rehearse()
+    def show(self, samples: NDArray[np.number], behind: bool, at_once: bool) -> Due:
+        """Publish `feedback` and `signal`, which are shed while the daemon is `behind`.
 
-    def show(self, samples: NDArray[np.number], behind: bool) -> None:
-        """Publish `feedback` and `signal`, which are shed while the daemon is `behind`."""
+        With `at_once`, `feedback` goes out even if it is not due yet.
+        """
         with self.lock:
+            stream = self.engine.stream
+            assert stream
             if behind:
-                self._health.behind_at, self._monitor = self.now(), None
-                return
-            self.engine.feedback()
-            if not self.publisher.signal_wanted:
+                self._health.behind_at = self.now()
+            elif at_once or len(samples):
+                self.engine.feedback(at_once)
+            if behind or not self.publisher.signal_wanted:
                 self._monitor = None
-            elif stream := self.engine.stream:
+            elif len(samples):
                 self._monitor = self._monitor or Monitor(stream.cap, stream.source.rate_hz)
                 if message := self._monitor.feed(samples):
                     self.publisher.publish(message)
+            return stream.due()
 
     def markers(self, markers: Sequence[tuple[float, Sequence[str]]]) -> None:
         with self.lock:

@@ -7,23 +7,21 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from mtl_online.dsp.markers import value_columns
+from mtl_online.dsp.segmenter import Due
 from mtl_online.errors import MtlError, Notice, UsageError, listing
 from mtl_online.service.clocks import MarkerClock
 from mtl_online.service.daemon import Daemon
 from mtl_online.service.discovery import Choice, choose, marker_candidates, signal_candidates
 from mtl_online.service.health import STALL_S
 from mtl_online.service.lsl import Listing, liblsl, link_errors, marker_texts
+from mtl_online.service.puller import PULL_TIMEOUT_S, Puller
 
 log = logging.getLogger(__name__)
 
-_PULL_TIMEOUT_S = 0.25  # only so that a quiet thread notices a stop or a new stream
 _LOOK_EVERY_S = 1.0
 _SEARCH_S = 0.8  # before a stream counts as the only one
 _BEHIND_S = 0.25
-_REHEARSE_AHEAD_S = 0.002
 _MARKERS_AT_ONCE = 32
 
 
@@ -146,39 +144,21 @@ class SignalFollower(_Follower):
         daemon, clock = self._daemon, liblsl().local_clock
         correction_s = inlet.time_correction(timeout=5.0)
         inlet.open_stream(timeout=3.0)
-        buffer = np.zeros((round(stream.rate_hz), stream.n_channels), dtype=inlet.np_dtype)
+        puller, due = Puller(inlet, stream.rate_hz, clock), Due(to_work=1, to_end=0)
         looked = arrived = clock()
-        to_go = chunk_size = 0
         while not daemon.stopping.is_set():
-            if 0 < to_go <= chunk_size:
-                samples, stamps = self._last_chunk(
-                    inlet, to_go, arrived + chunk_size / stream.rate_hz
-                )
-            else:
-                samples, stamps = inlet.pull_chunk(_PULL_TIMEOUT_S, len(buffer), buffer, 1, True)
-            now, to_go = clock(), 0
+            samples, stamps = puller.pull(due)
+            now = clock()
             if len(stamps):
-                arrived, chunk_size = now, len(stamps)
-                to_go = daemon.feed(samples, stamps + correction_s, now)
-                daemon.show(samples, inlet.samples_available() > _BEHIND_S * stream.rate_hz)
-            if now - looked > _LOOK_EVERY_S:
+                arrived = now
+                daemon.feed(samples, stamps + correction_s, now)
+            backlog = inlet.samples_available()
+            behind = backlog > _BEHIND_S * stream.rate_hz
+            due = daemon.show(samples, behind, at_once=puller.warming_up and not backlog)
+            if now - looked > _LOOK_EVERY_S and not puller.warming_up:
                 looked, correction_s = now, inlet.time_correction(timeout=1.0)
                 if self._is_replaced(stream, silent=now - arrived > STALL_S):
                     return
-
-    def _last_chunk(self, inlet: Any, n_samples: int, expected_at: float) -> tuple[Any, Any]:
-        """Wait for just the samples that complete a window.
-
-        After 20 ms asleep the CPU's caches are cold, and a prediction takes four times as long.
-        So it wakes shortly before they are due, and rehearses.
-        """
-        wait_s = max(0.0, expected_at - _REHEARSE_AHEAD_S - self._daemon.now())
-        samples, stamps = inlet.pull_chunk(wait_s, n_samples, as_numpy=True)
-        if len(stamps):
-            return samples, stamps
-        self._daemon.rehearse()
-        samples, stamps = inlet.pull_chunk(_PULL_TIMEOUT_S, n_samples, as_numpy=True)
-        return samples, stamps
 
 
 class MarkerFollower(_Follower):
@@ -204,7 +184,7 @@ class MarkerFollower(_Follower):
         correction_s = inlet.time_correction(timeout=5.0)
         looked, before = clock(), None
         while not self._daemon.stopping.is_set():
-            rows, stamps = inlet.pull_chunk(_PULL_TIMEOUT_S, _MARKERS_AT_ONCE, None, 1, True)
+            rows, stamps = inlet.pull_chunk(PULL_TIMEOUT_S, _MARKERS_AT_ONCE, None, 1, True)
             now, markers = clock(), []
             for row, stamp in zip(rows, stamps.tolist(), strict=True):
                 texts = marker_texts(row, columns)

@@ -18,6 +18,8 @@ def test_it_reads_back_what_a_plain_array_holds(capacity, sizes, data):
         start = data.draw(st.integers(ring.start, total))
         stop = data.draw(st.integers(start, total))
         np.testing.assert_array_equal(ring.read(start, stop), everything[start:stop])
+        step = data.draw(st.integers(1, 9))
+        np.testing.assert_array_equal(ring.read(start, stop, step), everything[start:stop:step])
 
 
 @pytest.mark.parametrize(("start", "stop"), [(1, 4), (4, 7)])
