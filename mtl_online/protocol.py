@@ -322,8 +322,6 @@ class Sequencer:
         self._counts: dict[str, int] = {}
 
     def stamp(self, message: Message, time: float) -> dict[str, Any]:
-        """The message as the map that is sent."""
+        """The message as the map that is sent. Encoders take `vars` of a model nested in it."""
         self._counts[message.topic] = seq = self._counts.get(message.topic, 0) + 1
-        fields = message.model_dump()
-        fields["seq"], fields["time"] = seq, time
-        return fields
+        return {**vars(message), "seq": seq, "time": time}

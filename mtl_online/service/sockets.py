@@ -62,7 +62,7 @@ class Publisher:
 
     def __init__(self, socket: Socket, encoding: str, clock: Callable[[], float]) -> None:
         self._socket, self._clock = socket, clock
-        self._pack = msgpack.Packer().pack if encoding == "msgpack" else _pack_json
+        self._pack = msgpack.Packer(default=vars).pack if encoding == "msgpack" else _pack_json
         self.sequencer = Sequencer()
         self.signal_wanted = False
 
@@ -81,4 +81,4 @@ class Publisher:
 
 
 def _pack_json(fields: object) -> bytes:
-    return json.dumps(fields, separators=(",", ":")).encode()
+    return json.dumps(fields, separators=(",", ":"), default=vars).encode()
