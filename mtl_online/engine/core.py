@@ -22,6 +22,7 @@ from mtl_online.models.base import Encoded
 from mtl_online.protocol import CueAccepted, Feedback, Prediction, Rejected
 
 _FEEDBACK_EVERY_S = 0.1
+_SHORT_NOTICE_S = 3 * _FEEDBACK_EVERY_S
 _IDLE_EVERY_S = 3.0
 _STRAY_MARKERS_KEPT = 12
 _TOO_MANY = (
@@ -46,12 +47,19 @@ class Stream:
         self.trigger = TriggerChannel()
         self.live = np.ones(len(self.plan.channels), dtype=bool)
         self.feedback_due = self.idle_due = 0
-        self.urgent = cap.trigger is not None
-        """Whether any sample may be needed at once: it may be a cue, or end a late cue's window."""
+        self._urgent = cap.trigger is not None
+
+    def open(self, trial: int, cue_time: float, end_time: float) -> None:
+        self._urgent |= end_time - self.segmenter.history.timeline.latest < _SHORT_NOTICE_S
+        self.segmenter.open(trial, cue_time)
 
     def due(self) -> Due:
-        """How much more signal may gather before it is fed."""
-        return self.segmenter.due(0 if self.urgent else self.feedback_due)
+        """How much more signal may gather before it is fed.
+
+        None may if the signal carries the cues, or once a cue has come at short notice: the next
+        such cue would wait for samples that are already here.
+        """
+        return self.segmenter.due(0 if self._urgent else self.feedback_due)
 
     def channels(self, live: bool) -> list[str]:
         """The decoder's channels in this cap that are live, or that are flat."""
@@ -130,13 +138,7 @@ class Engine:
         self._cues[trial] = _Cue(time, label)
         self._emit(CueAccepted(trial=trial, cue_time=time, label=label))
         if self.stream:
-            to_go_s = (
-                time
-                + self.subject.setup.window_s[1]
-                - self.stream.segmenter.history.timeline.latest
-            )
-            self.stream.urgent |= to_go_s < 3 * _FEEDBACK_EVERY_S
-            self.stream.segmenter.open(trial, time)
+            self.stream.open(trial, time, time + self.subject.setup.window_s[1])
             self._cut(self.stream)
         return trial
 

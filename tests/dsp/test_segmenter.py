@@ -46,6 +46,16 @@ def test_each_cue_gets_its_own_window_early_late_or_overlapping(cues, chunk):
         np.testing.assert_allclose(result.epoch.covariances[0], window.T @ window / 300, atol=1e-9)
 
 
+@pytest.mark.parametrize("rate_hz", [100, 250, 500, 2048])
+def test_the_sketch_for_feedback_is_within_a_hundredth_of_the_whole_window(rate_hz):
+    samples = noise(4 * rate_hz, channels=6)
+    history = Segmenter(BANDS, rate_hz, 6, WINDOW_S).history
+    history.append(samples, np.arange(len(samples)) / rate_hz)
+    whole = history.epoch(rate_hz, rate_hz, 4 * rate_hz).covariances
+    sketch = history.sketch(rate_hz, 4 * rate_hz).covariances
+    np.testing.assert_allclose(sketch, whole, atol=0.01 * whole.max())
+
+
 @pytest.mark.parametrize(("chunk", "jitter_s"), [(10, 0.004), (50, 0.015)])
 def test_after_an_hour_at_the_wrong_rate_a_window_starts_within_two_samples(chunk, jitter_s):
     true_hz, n = 499.83, 3600 * 500
