@@ -46,7 +46,7 @@ def test_both_encodings_give_the_same_request_or_an_error(op, fields):
 @pytest.mark.parametrize(
     "make",
     [
-        lambda: b'{"samples":' + b"[" * 50_000,
+        lambda: b'{"samples":' + b"[" * (limits.MAX_REQUEST_ROWS - 2),
         lambda: b"\x81\xa7samples" + b"\x91" * 50_000 + b"\x00",
         lambda: msgpack.packb({"samples": [[[]] * 1000] * 1000}),
         lambda: msgpack.packb({"samples": [[0] * 1000] * 5001}),
