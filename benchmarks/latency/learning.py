@@ -3,6 +3,7 @@
 import time
 
 import numpy as np
+from mne.filter import filter_data
 
 from benchmarks.latency import peer
 from mtl_online.dsp.segmenter import RawEpoch, cut_alone
@@ -46,13 +47,14 @@ def measure():
     for n, person in people.items():
         for _ in range(n - _REPEATS // 2):
             person.learn_one_ms()
-    # In turn, so that a change in the machine's speed touches all alike.
-    times = [[person.learn_one_ms() for person in people.values()] for _ in range(_REPEATS)]
-    ours = dict(zip(people, np.median(times, axis=0), strict=True))
-
-    from mne.filter import filter_data
-
     options = {"method": "iir", "phase": "forward", "verbose": "error"}
     windows = [filter_data(raw.T, 500, 8, 30, **options)[:, 2750:] for raw in raws]
     covariances = [peer.covariance(window) for window in windows]
-    return ours, np.median([_timed(peer.refit, covariances, labels) for _ in range(9)])
+
+    # In turn, so that a change in the machine's speed touches all alike.
+    times, peer_times = [], []
+    for repeat in range(_REPEATS):
+        times.append([person.learn_one_ms() for person in people.values()])
+        if repeat % 5 == 0:
+            peer_times.append(_timed(peer.refit, covariances, labels))
+    return dict(zip(people, np.median(times, axis=0), strict=True)), np.median(peer_times)
