@@ -18,6 +18,7 @@ _SMALLEST_GAP_S = 0.02
 _CATCH_UP_S = 0.5  # how long a late chunk has to show that nothing was lost
 _JITTER_MEMORY_S = 30.0
 _FIT_SPANS_S = (120.0, 30.0, 8.0, 2.0)
+_FIT_BLOCK = 8192  # stamps summed at once: whole copies of a fast amplifier's take 20 MB
 
 
 class _Step(NamedTuple):
@@ -25,12 +26,26 @@ class _Step(NamedTuple):
     excess_s: float
 
 
-def fit_line(stamps: Array) -> tuple[Array, float]:
-    """The least-squares line through the stamps: its values, and its slope."""
-    index = np.arange(len(stamps)) - (len(stamps) - 1) / 2
-    since = stamps - stamps[0]
-    slope = float(index @ since / (index @ index))
-    return stamps[0] + since.mean() + slope * index, slope
+class Line(NamedTuple):
+    """Evenly spaced times, of which the last is `end`."""
+
+    end: float
+    period_s: float
+
+    def last(self, n: int) -> Array:
+        return self.end + self.period_s * np.arange(1.0 - n, 1.0)
+
+
+def fit_line(stamps: Array) -> Line:
+    """The least-squares line through two stamps or more."""
+    n, total, moment = len(stamps), 0.0, 0.0
+    middle = (n - 1) / 2
+    for at in range(0, n, _FIT_BLOCK):
+        since = stamps[at : at + _FIT_BLOCK] - stamps[0]
+        total += since.sum()
+        moment += (np.arange(len(since)) + (at - middle)) @ since
+    period_s = float(moment / (n * (n**2 - 1) / 12))
+    return Line(float(stamps[0] + (total / n + period_s * middle)), period_s)
 
 
 class Timeline:
@@ -145,12 +160,12 @@ class Timeline:
             stamps = self._stamps.read(max(start, stop - self._count(span_s)), stop)
             if len(stamps) < 2:
                 return float(stop), self._rate_hz
-            line, period_s = fit_line(stamps)
-            miss = stamps[-near:] - line[-near:]
+            line = fit_line(stamps)
+            miss = stamps[-near:] - line.last(min(near, len(stamps)))
             if abs(miss.mean()) <= max(0.25 / self._rate_hz, miss.std()):
                 break
-        period_s = min(max(period_s, 0.5 / self._rate_hz), 2 / self._rate_hz)
-        return stop - 1 + float(time - line[-1]) / period_s, 1 / period_s
+        period_s = min(max(line.period_s, 0.5 / self._rate_hz), 2 / self._rate_hz)
+        return stop - 1 + (time - line.end) / period_s, 1 / period_s
 
     def time_of(self, sample: int) -> float:
         """A sample's stamp, less its jitter."""
@@ -164,5 +179,5 @@ class Timeline:
         start = max(self.unbroken_since(self.stop), self.stop - self._count(30.0))
         if self.stop - start < self._rate_hz:
             return None
-        _, period_s = fit_line(self._stamps.read(start, self.stop))
+        period_s = fit_line(self._stamps.read(start, self.stop)).period_s
         return 1 / period_s if period_s > 0 else None

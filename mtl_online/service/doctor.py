@@ -118,17 +118,18 @@ def _channels(setup: Setup, cap: Cap, settings: Settings) -> Generator[Check, No
 
 
 def _timing(stamps: Array, rate_hz: float) -> Iterator[Check]:
-    line, period_s = fit_line(stamps)
+    line = fit_line(stamps)
     remedy = "bring the receiver closer, or use a cable, and close other programs"
-    if not period_s > 0:
+    if not line.period_s > 0:
         yield Check("rate", "FAIL", "the time stamps do not advance: update the connector")
         return
-    measured = f"{1 / period_s:.2f} Hz measured, {rate_hz:g} Hz declared"
-    if abs(1 / period_s / rate_hz - 1) > RATE_MISMATCH:
+    measured = f"{1 / line.period_s:.2f} Hz measured, {rate_hz:g} Hz declared"
+    if abs(1 / line.period_s / rate_hz - 1) > RATE_MISMATCH:
         yield Check("rate", "FAIL", f"{measured}: check the amplifier's rate setting, or {remedy}")
     else:
         yield Check("rate", "ok", measured)
-    jitter_s, pause_s = float(np.std(stamps - line)), float(np.diff(stamps).max())
+    jitter_s = float(np.std(stamps - line.last(len(stamps))))
+    pause_s = float(np.diff(stamps).max())
     measured = f"{1000 * jitter_s:.1f} ms, and at most {1000 * pause_s:.0f} ms between samples"
     if jitter_s > _POOR_JITTER_S or pause_s > BREAK_S:
         yield Check("jitter", "FAIL", f"{measured}: {remedy}")
