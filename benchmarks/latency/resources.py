@@ -50,18 +50,19 @@ def long_day(lab, hours=8):
 
 
 def largest_stream(lab, seconds=60):
-    """256 channels at 5,000 Hz in real time: samples missing from the journal, CPU and MB."""
+    """256 channels at 5,000 Hz in real time: samples missing from the journal, CPU, most MB."""
     samples, _ = looped_signal(256, 5000, n_trials=1)
     daemon, signal = _streaming(lab, "large", 256, 5000)
     clock, watched = liblsl().local_clock, psutil.Process(daemon.process.pid)
     origin, cpu_s = clock(), sum(watched.cpu_times()[:2])
     cues = {daemon.client.cue("left", time=origin + s): s * 5000 for s in range(1, seconds - 3, 3)}
+    resident_mb = 0.0
     for at in range(0, seconds * 5000, 100):
         time.sleep(max(0, origin + (at + 100) / 5000 - clock()))
         signal.push_chunk(samples[at % len(samples) :][:100], origin + (at + 99) / 5000)
+        resident_mb = max(resident_mb, watched.memory_info().rss / 1e6)
     cpu = (sum(watched.cpu_times()[:2]) - cpu_s) / seconds
     daemon.status_where(lambda status: status.n_trials == len(cues))
-    resident_mb = watched.memory_info().rss / 1e6
     daemon.kill()
     intact = np.zeros(max(cues.values()) + 17_500, dtype=bool)
     with closing(JournalReader(daemon.state_dir / "large.sqlite")) as journal:
