@@ -8,7 +8,7 @@ import zmq
 from zmq.auth.certs import create_certificates
 
 from benchmarks.kills import kill_and_check
-from mtl_online.client import Client, NoDaemonError, Prediction, RefusedError
+from mtl_online.client import Client, Feedback, NoDaemonError, Prediction, RefusedError
 from mtl_online.rig.demo import free_addresses
 from tests.lab import PATIENCE_S, TRIAL_S, until
 from tests.signals import SMALL_CAP
@@ -81,6 +81,32 @@ def test_bad_windows_are_rejected_and_the_next_trial_is_decoded(lab):
     assert daemon.client.wait(trial, PATIENCE_S).reason == "gap"
     result = amplifier.trial(daemon, "right")
     assert (result.trial, result.n_learned, result.decision) == (4, 0, "right")
+
+
+@linux
+def test_a_daemon_that_falls_behind_says_so_and_sheds_feedback_but_no_trial(lab):
+    daemon, amplifier = lab.running()
+    amplifier.trial(daemon, "left")
+    labels = ["right", "left"] * 6
+    trials = [
+        daemon.client.cue(label, time=amplifier.time + index * TRIAL_S)
+        for index, label in enumerate(labels)
+    ]
+    daemon.process.send_signal(signal.SIGSTOP)
+    daemon.client.poll()
+    for label in labels:
+        amplifier.person.imagine(label)
+        amplifier.run(TRIAL_S)
+    daemon.process.send_signal(signal.SIGCONT)
+
+    assert "feedback" in daemon.warning("overloaded")
+    results = [daemon.client.wait(trial, PATIENCE_S) for trial in trials]
+    assert [result.n_learned for result in results] == list(range(1, 13))
+    # A pull holds at most a second of signal, so with nothing shed there would be about 60.
+    assert sum(isinstance(message, Feedback) for message in daemon.client.poll()) < 30
+    caught_up = daemon.client.cue(time=amplifier.time)
+    amplifier.run(0.2)
+    until(lambda: daemon.next(Feedback).trial == caught_up, "feedback to resume")
 
 
 def test_no_acknowledged_trial_is_lost_to_a_kill(lab):
